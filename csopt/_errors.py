@@ -1,0 +1,61 @@
+"""What csopt raises and warns of."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]  # with its trailing separator
+
+
+class ConvergenceWarning(UserWarning):
+    """A method stopped before its answer met the tolerance.
+
+    >>> import warnings, csopt as cs
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cs.ConvergenceWarning)  # raise instead of warning
+    """
+
+
+class SolverError(RuntimeError):
+    """A solver is missing, does not suit the problem, or gave no answer.
+
+    >>> import csopt as cs
+    >>> try:
+    ...     cs.BasisPursuit([[1, 2]], [1]).solve("nonesuch")
+    ... except cs.SolverError as error:
+    ...     print("ecos" in str(error))
+    True
+    """
+
+
+class InfeasibleError(ValueError):
+    """No signal meets the constraints.
+
+    `min_eta` is the smallest residual ‖Az − y‖ that can be had, or None where the
+    constraints are the user's own and that number means nothing.
+
+    >>> import csopt as cs
+    >>> try:
+    ...     cs.BasisPursuit([[1], [1]], [0, 2]).solve()
+    ... except cs.InfeasibleError as error:
+    ...     print(round(error.min_eta, 6))
+    1.414214
+    """
+
+    def __init__(self, message: str, min_eta: float | None = None) -> None:
+        super().__init__(message)
+        self.min_eta = min_eta
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.min_eta)
+
+
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
+    """Warn, pointing at the first caller outside csopt."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,78 @@
+"""The one result type of convex and greedy methods."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+
+class Status(StrEnum):
+    """How a method ended. Each member equals its lower-case name.
+
+    "optimal": feasible, with a recomputed gap of at most `tol`.
+    "converged": a greedy method met its stopping rule; nothing is proved.
+    "inaccurate": the method ended, but its answer does not verify.
+    "limit": `max_iter` or `time_limit` ended it.
+
+    >>> Status.OPTIMAL == "optimal"
+    True
+    """
+
+    OPTIMAL = "optimal"
+    CONVERGED = "converged"
+    INACCURATE = "inaccurate"
+    LIMIT = "limit"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """An estimate, and how good it provably is.
+
+    Attributes:
+        x: The estimate.
+        support: Sorted indices of the non-zero entries of `x` (rows, for a matrix).
+        status: See `Status`.
+        objective: The objective at `x`; for a greedy method, the size of the support.
+        residual: ‖Ax − y‖₂.
+        gap: The relative duality gap; None for a greedy method.
+        dual: The dual-feasible point that proves `gap`; None for a greedy method.
+        solver: Who answered.
+        iterations: That solver's count of its iterations.
+        seconds: Wall time of the call.
+        variables: The problem's other variables, by name.
+
+    >>> import csopt as cs
+    >>> result = cs.Lasso([[1, 0], [0, 1]], [3, 0.2], lam=0.5).solve()
+    >>> result.x, result.support
+    (array([2.5, 0. ]), array([0]))
+    """
+
+    x: np.ndarray
+    support: np.ndarray = field(init=False)
+    status: Status
+    objective: float
+    residual: float
+    gap: float | None = None
+    dual: np.ndarray | None = None
+    solver: str
+    iterations: int
+    seconds: float
+    variables: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        nonzero = (self.x != 0).reshape(len(self.x), -1).any(axis=1)
+        object.__setattr__(self, "support", np.flatnonzero(nonzero))
+
+    def __repr__(self) -> str:
+        unit = "entries" if self.x.ndim == 1 else "rows"
+        rows = {
+            "x": f"{len(self.support)} of {len(self.x)} {unit} non-zero",
+            "objective": f"{self.objective:.10g}",
+            "residual": f"{self.residual:.3g}",
+            "gap": "" if self.gap is None else f"{self.gap:.2g}",
+            "variables": ", ".join(self.variables),
+            "solver": f"{self.solver}, {self.iterations} iterations, {self.seconds:.3g} s",
+        }
+        lines = [f"  {name:<10} {text}" for name, text in rows.items() if text]
+        return "\n".join([f"Result: {self.status}", *lines])
