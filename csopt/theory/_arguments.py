@@ -1,0 +1,64 @@
+"""Checks that the theorems share."""
+
+import math
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from .. import _checks
+
+
+class Bracket(Protocol):
+    """What is read of `cs.certify.rip`'s answer, which lies above this package."""
+
+    @property
+    def upper(self) -> float: ...
+
+
+Delta: TypeAlias = float | Bracket
+
+
+def isometry_constant(
+    delta: Any, hypothesis: str = "δ < 1", limit: float = 1.0, *, closed: bool = False
+) -> float:
+    """A number, or a bracket's upper end, that is below `limit` (or at it, if `closed`)."""
+    is_bracket = hasattr(delta, "upper") and not isinstance(delta, str | bytes)
+    if is_bracket and not hasattr(delta, "largest"):
+        raise TypeError(
+            f"delta must be a number or a bracket from cs.certify.rip, got {type(delta).__name__}"
+        )
+    value = _checks.number(delta.upper if is_bracket else delta, "delta")
+    if value > limit or (value == limit and not closed):
+        known = "is only certified to be at most" if is_bracket else "is"
+        raise ValueError(f"the theorem needs {hypothesis}, but delta {known} {value:g}")
+    return value
+
+
+def reals(value: Any, name: str, low: float = 0.0, high: float = math.inf) -> np.ndarray:
+    """A finite real array of any shape, with entries in [low, high]."""
+    values = _checks.array(value, name)
+    if np.iscomplexobj(values):
+        raise TypeError(f"{name} must be real, got complex values")
+    for extreme in (values.min(), values.max()):
+        _checks.number(extreme, name, low, high)
+    return values
+
+
+def plain(values: Any) -> Any:
+    """A float for a scalar, and an array otherwise."""
+    return float(values) if np.ndim(values) == 0 else values
+
+
+def norm(magnitudes: np.ndarray, p: float) -> float:
+    """The ℓp norm of non-negative numbers, scaled so that no power overflows."""
+    largest = float(magnitudes.max(initial=0.0))
+    if largest == 0 or p == math.inf:
+        return largest
+    return largest * float(np.sum((magnitudes / largest) ** p) ** (1 / p))
+
+
+def exponent(p: Any, name: str) -> float:
+    """The p of an ℓp norm or quasi-norm: positive, perhaps infinite."""
+    if isinstance(p, float | np.floating) and p == math.inf:
+        return math.inf
+    return _checks.number(p, name, strict=True)
