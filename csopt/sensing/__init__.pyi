@@ -1,6 +1,15 @@
+from ._bases import dct as dct
+from ._bases import difference as difference
 from ._ensembles import bernoulli as bernoulli
 from ._ensembles import gaussian as gaussian
 from ._ensembles import kashin as kashin
 from ._ensembles import sphere as sphere
+from ._frames import dual_frame as dual_frame
+from ._frames import frame_bounds as frame_bounds
+from ._frames import union as union
+from ._sampling import partial_dct as partial_dct
+from ._sampling import partial_fourier as partial_fourier
+from ._sampling import partial_hadamard as partial_hadamard
 from ._signals import compressible_signal as compressible_signal
 from ._signals import sparse_signal as sparse_signal
+from ._wavelet import wavelet as wavelet

@@ -1,0 +1,154 @@
+"""Some rows of a fast unitary transform, applied in O(n log n)."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+
+from .. import _checks
+from .._checks import Seed
+from ._ensembles import signs
+from ._operator import Shape, SignalOperator, checked_shape
+
+_HADAMARD_BLOCK = scipy.linalg.hadamard(16, float)
+
+
+class PartialTransform(SignalOperator):
+    """√(n/m)·RFS: signs S (or none), a unitary transform F, and a choice R of m rows."""
+
+    _entry_type: type = float
+
+    def __init__(self, m: int, n: Shape, rows: Any, scramble: bool, rng: Seed) -> None:
+        shape = checked_shape(n, "n")
+        size = math.prod(shape)
+        m = _checks.integer(m, "m", 1, size)
+        super().__init__(shape, m, self._entry_type)
+        generator = _checks.generator(rng)
+        if rows is None:
+            self.rows = np.sort(generator.choice(size, m, replace=False))
+        else:
+            self.rows = _checked_rows(rows, m, size)
+        self.signs = signs(generator, (size,)) if _checks.flag(scramble, "scramble") else None
+        self._gain = math.sqrt(size / m)
+
+    def _transform(self, signal: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        """The inverse transform, which may overwrite `spectrum`."""
+        raise NotImplementedError
+
+    def _scrambled(self, z: np.ndarray) -> np.ndarray:
+        return z if self.signs is None else (z.T * self.signs).T
+
+    def _forward(self, z: np.ndarray) -> np.ndarray:
+        spectrum = self._transform(self._unflattened(self._scrambled(z)))
+        return self._gain * spectrum.reshape(z.shape).take(self.rows, axis=0)
+
+    def _backward(self, r: np.ndarray) -> np.ndarray:
+        spectrum = np.zeros((self.shape[1], *r.shape[1:]), np.result_type(r, self.dtype))
+        spectrum[self.rows] = self._gain * r
+        return self._scrambled(self._inverse(self._unflattened(spectrum)).reshape(spectrum.shape))
+
+
+def _checked_rows(value: Any, m: int, n: int) -> np.ndarray:
+    rows = np.asarray(value)
+    if rows.dtype.kind not in "iu":
+        cure = "; np.flatnonzero gives a mask's" if rows.dtype == bool else ""
+        raise TypeError(f"rows must be integer indices, got entries of type {rows.dtype}{cure}")
+    if rows.shape != (m,):
+        raise ValueError(f"rows must be a vector of m = {m} indices, got shape {rows.shape}")
+    if rows.min() < 0 or rows.max() >= n:
+        raise ValueError(f"rows must lie between 0 and {n - 1}, got {rows.min()} to {rows.max()}")
+    if len(np.unique(rows)) < m:
+        raise ValueError("rows holds an index twice; they must be distinct")
+    return rows.astype(np.intp)
+
+
+class PartialFourier(PartialTransform):
+    _entry_type = complex
+
+    def _transform(self, signal: np.ndarray) -> np.ndarray:
+        return scipy.fft.fftn(signal, axes=self._axes, norm="ortho")
+
+    def _inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        return scipy.fft.ifftn(spectrum, axes=self._axes, norm="ortho", overwrite_x=True)
+
+
+class PartialDCT(PartialTransform):
+    def _transform(self, signal: np.ndarray) -> np.ndarray:
+        return scipy.fft.dctn(signal, axes=self._axes, norm="ortho")
+
+    def _inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        return scipy.fft.idctn(spectrum, axes=self._axes, norm="ortho", overwrite_x=True)
+
+
+class PartialHadamard(PartialTransform):
+    def _transform(self, signal: np.ndarray) -> np.ndarray:
+        # H is a Kronecker product of small Hadamard matrices, so each factor is one BLAS product.
+        # It transforms the index's leading bits and moves them to the end.
+        n = remaining = self.shape[1]
+        while remaining > 1:
+            size = min(remaining, len(_HADAMARD_BLOCK))
+            signal = signal.reshape(size, -1).T @ (_HADAMARD_BLOCK[:size, :size] / math.sqrt(size))
+            remaining //= size
+        return signal.reshape(-1, n).T
+
+    _inverse = _transform
+
+
+def partial_fourier(
+    m: int, n: Shape, *, rows: Any = None, scramble: bool = False, rng: Seed = None
+) -> PartialFourier:
+    """m random rows of the n-point DFT, exp(−2πi·jk/n)/√m, as a complex operator.
+
+    Its columns have norm 1, and AAᴴ = (n/m)·I.
+
+    Args:
+        n: The signal's length, or its shape for a transform in several dimensions.
+        rows: The m rows to keep, in place of random ones. The operator's `.rows` holds them.
+        scramble: Multiply the signal by random signs (`.signs`) first. Use this for a signal that
+            is sparse in a smooth basis, such as wavelets, whose spectra are too narrow otherwise.
+
+    >>> A = partial_fourier(2, 4, rows=[0, 1])
+    >>> A @ [1, 1, 1, 1] * np.sqrt(2)
+    array([4.+0.j, 0.+0.j])
+    """
+    return PartialFourier(m, n, rows, scramble, rng)
+
+
+def partial_dct(
+    m: int, n: Shape, *, rows: Any = None, scramble: bool = False, rng: Seed = None
+) -> PartialDCT:
+    """m random rows of the orthonormal n-point DCT-II, times √(n/m), as a real operator.
+
+    Its columns have norm about 1, and AAᵀ = (n/m)·I. The options are `partial_fourier`'s; for
+    images use `scramble=True`.
+
+    >>> A = partial_dct(64, 256, rng=0)
+    >>> y = np.arange(64)
+    >>> np.allclose(A @ (A.T @ y), 4 * y)
+    True
+    """
+    return PartialDCT(m, n, rows, scramble, rng)
+
+
+def partial_hadamard(
+    m: int, n: Shape, *, rows: Any = None, scramble: bool = False, rng: Seed = None
+) -> PartialHadamard:
+    """m random rows of Sylvester's n × n Hadamard matrix, with entries ±1/√m, as an operator.
+
+    n must be a power of two. AAᵀ = (n/m)·I. The options are `partial_fourier`'s.
+
+    >>> partial_hadamard(1, 4, rows=[1]) @ np.eye(4)
+    array([[ 1., -1.,  1., -1.]])
+    """
+    size = math.prod(checked_shape(n, "n"))
+    if size & (size - 1):
+        raise ValueError(
+            f"n must be a power of two for the Hadamard transform, got {n}; pad the signal to "
+            f"{1 << size.bit_length()} entries, or use partial_dct"
+        )
+    return PartialHadamard(m, n, rows, scramble, rng)

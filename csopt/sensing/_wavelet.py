@@ -1,0 +1,124 @@
+"""Periodic wavelet bases for signals of any shape."""
+
+from functools import cached_property
+
+import numpy as np
+import pywt
+import scipy.sparse as sp
+
+from .. import _checks
+from ._operator import Shape, SignalOperator, along, checked_shape
+
+_MODE = "periodization"
+
+
+class WaveletBasis(SignalOperator):
+    """Mallat's pyramid. Each level splits the leading corner in two along every axis."""
+
+    def __init__(self, shape: tuple[int, ...], name: str, level: int | None) -> None:
+        super().__init__(shape)
+        self.name = name
+        low, high = (np.array(taps) for taps in pywt.Wavelet(name).filter_bank[2:])
+        # Analysis by the reversed synthesis filters is the adjoint, orthogonal wavelet or not.
+        self._filters = (low[::-1], high[::-1], low, high)
+
+        self._grid = tuple(size for size in shape if size > 1) or (1,)
+        deepest = min(self._grid).bit_length() - 1
+        if level is None:
+            level = min(deepest, max(1, pywt.dwt_max_level(min(self._grid), len(low))))
+        self.level = _checks.integer(level, "level", 0, deepest)
+        self._corners = [tuple(size >> j for size in self._grid) for j in range(self.level + 1)]
+        # PyWavelets strides down an image's columns ten times slower than a sparse product does.
+        heights = [corner[0] // 2 * 2 for corner in self._corners[:-1] if len(corner) > 1]
+        self._down = {height: _analysis_matrix(height, low, high) for height in heights}
+
+    @cached_property
+    def parents(self) -> np.ndarray:
+        """For each coefficient, the one at its place a scale coarser; −1 for the approximation."""
+        index = np.arange(self.shape[1]).reshape(self._grid)
+        parents = np.full(self._grid, -1)
+        for j, corner in enumerate(self._corners[:-1]):
+            places = []
+            for size in corner:
+                half, quarter = size // 2, size // 4
+                if j == self.level - 1:  # the coarsest details hang from the approximation
+                    low, high = np.arange(half), np.minimum(np.arange(size - half), half - 1)
+                else:
+                    low = np.minimum(np.arange(half) // 2, quarter - 1)
+                    high = np.minimum(quarter + np.arange(size - half) // 2, half - 1)
+                places.append(np.concatenate([low, high]))
+            parents[_leading(corner)] = index[np.ix_(*places)]
+        parents[_leading(self._corners[-1])] = -1
+        return parents.ravel()
+
+    def _steps(self, pyramid: np.ndarray) -> list[tuple[np.ndarray, int]]:
+        """The views and axes to split, finest first. An odd last entry stays among the details."""
+        return [
+            (pyramid[_leading(corner)][along(axis, None, size // 2 * 2)], axis)
+            for corner in self._corners[:-1]
+            for axis, size in enumerate(corner)
+        ]
+
+    def _forward(self, z: np.ndarray) -> np.ndarray:
+        pyramid = z.copy().reshape(self._grid + z.shape[1:])
+        bank = pywt.Wavelet(filter_bank=self._filters)
+        for block, axis in reversed(self._steps(pyramid)):
+            if axis == 0 and self._down:
+                block[...] = _times(self._down[len(block)].T, block)
+            else:
+                low, high = np.split(block, 2, axis)
+                block[...] = pywt.idwt(low, high, bank, _MODE, axis)
+        return pyramid.reshape(z.shape)
+
+    def _backward(self, r: np.ndarray) -> np.ndarray:
+        pyramid = r.copy().reshape(self._grid + r.shape[1:])
+        bank = pywt.Wavelet(filter_bank=self._filters)
+        for block, axis in self._steps(pyramid):
+            if axis == 0 and self._down:
+                block[...] = _times(self._down[len(block)], block)
+            else:
+                np.concatenate(pywt.dwt(block, bank, _MODE, axis), axis, out=block)
+        return pyramid.reshape(r.shape)
+
+
+def _leading(corner: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(slice(size) for size in corner)
+
+
+def _times(matrix: sp.sparray, block: np.ndarray) -> np.ndarray:
+    return (matrix @ block.reshape(len(block), -1)).reshape(block.shape)
+
+
+def _analysis_matrix(size: int, low: np.ndarray, high: np.ndarray) -> sp.csr_array:
+    """One periodic level on an even length, aligned as in PyWavelets."""
+    taps = len(low)
+    starts = np.tile(np.arange(0, size, 2), 2) + 1 - taps // 2
+    columns = (starts[:, None] + np.arange(taps)) % size
+    values = np.repeat([low, high], size // 2, axis=0)
+    rows = np.repeat(np.arange(size), taps)
+    return sp.csr_array((values.ravel(), (rows, columns.ravel())), shape=(size, size))
+
+
+def wavelet(shape: Shape, name: str = "db4", *, level: int | None = None) -> WaveletBasis:
+    """A periodic wavelet basis: a square operator from coefficients to the signal.
+
+    With an orthogonal wavelet ("haar", "dbN", "symN", "coifN") it is orthonormal for every shape,
+    so `.T` gives the coefficients. With the others `.T` is still the adjoint, but not the inverse.
+
+    Signals and coefficients are flattened row by row. Reshaped to `shape`, the coefficients form
+    the usual pyramid, the approximation first. `.parents` is their tree, for `greedy.Tree`.
+
+    Args:
+        name: One of `pywt.wavelist(kind="discrete")`.
+        level: How often to halve; by default, for as long as the filters fit.
+
+    >>> W = wavelet(4, "haar")
+    >>> (W @ [2, 0, 0, 0]).round(12), W.parents
+    (array([1., 1., 1., 1.]), array([-1,  0,  1,  1]))
+    """
+    if not isinstance(name, str) or name.lower() not in pywt.wavelist(kind="discrete"):
+        raise ValueError(
+            "name must be a discrete wavelet, such as 'haar', 'db4' or 'sym8' "
+            f"(pywt.wavelist(kind='discrete') has them all); got {name!r}"
+        )
+    return WaveletBasis(checked_shape(shape), name.lower(), level)
