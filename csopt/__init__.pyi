@@ -10,6 +10,13 @@ from ._errors import InfeasibleError as InfeasibleError
 from ._errors import SolverError as SolverError
 from ._result import Result as Result
 from ._result import Status as Status
+from .cli._files._read import read as read
+from .experiments import Comparison as Comparison
+from .experiments import ErrorCurves as ErrorCurves
+from .experiments import PhaseTransition as PhaseTransition
+from .experiments import compare as compare
+from .experiments import error_curves as error_curves
+from .experiments import phase_transition as phase_transition
 from .formulations import AnalysisL1 as AnalysisL1
 from .formulations import AugmentedDecoder as AugmentedDecoder
 from .formulations import BasisPursuit as BasisPursuit

@@ -1,0 +1,158 @@
+"""The table that `compare` returns, and the forms it takes."""
+
+import csv
+import html
+import io
+import json
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Every column, with the format of its numbers; text has none.
+COLUMNS = {
+    "method": "",
+    "problem": "",
+    "solver": "",
+    "status": "",
+    "objective": ".9g",
+    "residual": ".1e",
+    "gap": ".1e",
+    "error": ".1e",
+    "nonzeros": "d",
+    "missed": "d",
+    "spurious": "d",
+    "iterations": "d",
+    "seconds": ".3g",
+    "repeats": "d",
+    "message": "",
+}
+_TEXT = [name for name, spec in COLUMNS.items() if not spec]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found. It prints as a table, and renders as one in a notebook.
+
+    Attributes:
+        rows: A dictionary for each method, with None for what is not known. The keys are "method"
+            (its label), "problem" (what judged it), "solver", "status" (a `Status` as text, or
+            "failed"), "objective", "residual", "gap", "error" (relative), "nonzeros", "missed" and
+            "spurious" (entries of the support), "iterations", "seconds" (the median of "repeats"
+            calls) and "message".
+        results: The `Result` of each method that gave an answer, by label.
+
+    >>> import csopt as cs
+    >>> table = cs.compare(cs.BasisPursuit([[1, 2]], [2]), {"guess": lambda A, y: [2, 0]})
+    >>> table.rows[0]["objective"], table.rows[0]["status"]
+    (2.0, 'inaccurate')
+    >>> table.to_csv()
+    'method,problem,solver,status,objective,...'
+    """
+
+    rows: list[dict[str, Any]]
+    results: Mapping[str, Result]
+
+    def to_csv(self, path: str | PathLike[str] | None = None) -> str:
+        """The rows as CSV, also written to `path` if given.
+
+        Text that a spreadsheet would take for a formula or a number gets a leading apostrophe.
+        """
+        buffer = io.StringIO()
+        writer = csv.writer(buffer)  # its "\r\n" makes it quote either character in a label
+        writer.writerow(COLUMNS)
+        writer.writerows([_inert(row[name]) for name in COLUMNS] for row in self.rows)
+        return _written(buffer.getvalue(), path)
+
+    def to_json(self, path: str | PathLike[str] | None = None) -> str:
+        """The rows as strict JSON, with null for infinity, also written to `path` if given."""
+        rows = [{name: _finite(value) for name, value in row.items()} for row in self.rows]
+        document = {"format": "csopt-comparison", "version": 1, "rows": rows}
+        return _written(json.dumps(document, indent=2, allow_nan=False) + "\n", path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write CSV or JSON, as the name's suffix says."""
+        writers = {".csv": self.to_csv, ".json": self.to_json}
+        if (suffix := Path(path).suffix.lower()) not in writers:
+            raise ValueError(f"path must end in .csv or .json, got {str(path)!r}")
+        writers[suffix](path)
+
+    def plot(self, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Time against accuracy; see `cs.plot.comparison`."""
+        from ..plot import comparison
+
+        return comparison(self, ax=ax, **options)
+
+    def _columns(self) -> dict[str, list[str]]:
+        """The columns worth showing, as text."""
+        hidden = {"solver", "iterations", "repeats", "message"}
+        if len({row["problem"] for row in self.rows}) == 1:
+            hidden.add("problem")
+        return {
+            name: ["-" if row[name] is None else format(row[name], spec) for row in self.rows]
+            for name, spec in COLUMNS.items()
+            if name not in hidden and any(row[name] is not None for row in self.rows)
+        }
+
+    def _notes(self) -> list[str]:
+        return [f"{row['method']}: {row['message']}" for row in self.rows if row["message"]]
+
+    def __repr__(self) -> str:
+        columns = [[name, *cells] for name, cells in self._columns().items()]
+        return "\n".join([*aligned(columns, left=_TEXT), *map(_printable, self._notes())])
+
+    def _repr_html_(self) -> str:
+        columns = self._columns()
+
+        def line(tag: str, cells: Any) -> str:
+            sides = ("left" if name in _TEXT else "right" for name in columns)
+            return "<tr>{}</tr>".format(
+                "".join(
+                    f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+                    for side, cell in zip(sides, cells, strict=True)
+                )
+            )
+
+        body = "".join(line("td", cells) for cells in zip(*columns.values(), strict=True))
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
+        return (  # the classes keep MathJax from typesetting a label's dollar signs
+            '<div class="tex2jax_ignore mathjax_ignore"><table>'
+            f"<thead>{line('th', columns)}</thead><tbody>{body}</tbody></table>{notes}</div>"
+        )
+
+
+def aligned(columns: list[list[str]], *, left: Collection[str]) -> list[str]:
+    """The lines of a table. Columns whose headings are in `left` are flush left."""
+    padded = []
+    for column in columns:
+        cells = [_printable(cell) for cell in column]
+        pad, width = str.ljust if column[0] in left else str.rjust, max(map(len, cells))
+        padded.append([pad(cell, width) for cell in cells])
+    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _inert(value: Any) -> Any:
+    if not isinstance(value, str) or not value:
+        return value
+    return f"'{value}" if value[0] in "=+-@." or value[0].isspace() or value[0].isdigit() else value
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _written(text: str, path: str | PathLike[str] | None) -> str:
+    if path is not None:
+        Path(path).write_bytes(text.encode())
+    return text

@@ -1,0 +1,166 @@
+"""Error against noise, samples or sparsity, for several methods on the same instances."""
+
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Seed
+from ._comparison import aligned
+from ._design import Design
+from ._engine import axis, run_trials
+from ._scoring import labelled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ErrorCurves:
+    """What `error_curves` found. Each dictionary has an entry for each method's label.
+
+    Attributes:
+        parameter: What varied: "noise", "m" or "k".
+        values: Its values.
+        errors: Relative errors, values × trials; NaN where the solver failed.
+        recoveries: For each value, the trials that passed the test of success.
+        reasons: How often each failure's message came.
+        seed: Given as `rng`, it repeats the experiment.
+
+    >>> import csopt as cs
+    >>> curves = cs.error_curves("omp", 50, m=[6, 30], k=3, trials=9, rng=0, workers=1)
+    >>> curves.parameter, curves.median["omp"] < 1e-9
+    ('m', array([False,  True]))
+    """
+
+    parameter: str
+    values: np.ndarray
+    errors: Mapping[str, np.ndarray]
+    recoveries: Mapping[str, np.ndarray]
+    reasons: Mapping[str, Mapping[str, int]]
+    seed: int
+
+    @property
+    def failures(self) -> dict[str, np.ndarray]:
+        """For each value, the trials in which the solver failed."""
+        return {name: np.isnan(errors).sum(axis=1) for name, errors in self.errors.items()}
+
+    @property
+    def success(self) -> dict[str, np.ndarray]:
+        """For each value, the share of the answered trials that passed the test of success."""
+        with np.errstate(invalid="ignore"):
+            return {
+                name: self.recoveries[name] / np.sum(~np.isnan(errors), axis=1)
+                for name, errors in self.errors.items()
+            }
+
+    @property
+    def median(self) -> dict[str, np.ndarray]:
+        """For each value, the median error of the answered trials."""
+        return self.quantile(0.5)
+
+    def quantile(self, q: float) -> dict[str, np.ndarray]:
+        """For each value, the error that a share q of the answered trials stay within."""
+        q = _checks.number(q, "q", 0, 1)
+        with warnings.catch_warnings(action="ignore"):  # no answered trial gives NaN, rightly
+            return {name: np.nanquantile(errors, q, axis=1) for name, errors in self.errors.items()}
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Median errors with their quartiles; see `cs.plot.error_curves`."""
+        from ..plot import error_curves
+
+        return error_curves(self, ax=ax)
+
+    def __repr__(self) -> str:
+        columns = [[self.parameter, *(f"{value:.4g}" for value in self.values)]]
+        for name, medians in self.median.items():
+            notes = [f" ({count} failed)" if count else "" for count in self.failures[name]]
+            cells = (f"{error:.2e}{note}" for error, note in zip(medians, notes, strict=True))
+            columns.append([name, *cells])
+        return "\n".join(["Median relative error", *aligned(columns, left=())])
+
+
+def error_curves(
+    methods: Any,
+    n: int,
+    *,
+    m: ArrayLike,
+    k: ArrayLike,
+    noise: ArrayLike = 0.0,
+    trials: int = 20,
+    rng: Seed = None,
+    ensemble: str | Callable[..., Any] = "gaussian",
+    signal: str | Callable[..., Any] = "gaussian",
+    noise_model: str | Callable[..., Any] = "gaussian",
+    success: float | str | Callable[..., Any] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> ErrorCurves:
+    """The error ‖x̂ − x‖₂/‖x‖₂ of several methods, as one of `noise`, `m` and `k` varies.
+
+    Give a sequence for that one, and numbers for the other two. Every method sees the same
+    instances, and from one noise level to the next only the noise's size changes.
+
+    `methods` is a list of what `phase_transition` takes as a method, or a dictionary from labels
+    to such. The other arguments are as they are there.
+
+    >>> import csopt as cs
+    >>> curves = cs.error_curves(
+    ...     ["bpdn", "omp"], 60, m=30, k=3, noise=[0.001, 0.1], trials=5, rng=0, workers=1
+    ... )
+    >>> curves.median["bpdn"] < 0.01
+    array([ True, False])
+    """
+    named = labelled(methods)
+    design = Design(list(named.values()), n, ensemble, signal, noise_model, success)
+    grid: dict[str, list[Any]] = {
+        "m": axis(m, "m", partial(_checks.integer, low=1)),
+        "k": axis(k, "k", partial(_checks.integer, low=1, high=design.n)),
+        "noise": axis(noise, "noise", _checks.number),
+    }
+    varied = [name for name, values in grid.items() if len(values) > 1]
+    varied = (
+        varied
+        or [name for name, given in zip(grid, (m, k, noise), strict=True) if np.ndim(given)][-1:]
+    )
+    if len(varied) != 1:
+        raise ValueError(
+            f"exactly one of m, k and noise must be a sequence, got {' and '.join(varied) or 'none'}"
+        )
+    outcomes = run_trials(
+        design,
+        list(itertools.product(grid["m"], grid["k"], grid["noise"])),
+        _checks.integer(trials, "trials", 1),
+        grid=grid,
+        rng=rng,
+        workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    errors, recoveries, reasons = {}, {}, {}
+    for name, cells in zip(named, outcomes, strict=True):
+        errors[name] = np.array([[each.error for each in cell] for cell in cells])
+        recoveries[name] = np.array([sum(each.recovered for each in cell) for cell in cells])
+        reasons[name] = dict(
+            Counter(each.failure for cell in cells for each in cell if each.failure)
+        )
+    return ErrorCurves(
+        parameter=varied[0],
+        values=np.array(grid[varied[0]]),
+        errors=errors,
+        recoveries=recoveries,
+        reasons=reasons,
+        seed=design.seed,
+    )

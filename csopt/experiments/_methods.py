@@ -1,0 +1,41 @@
+"""The methods that an experiment knows by name."""
+
+from typing import Any
+
+import numpy as np
+
+from .._linear import as_linear
+from .._result import Result
+
+CONVEX = ("bp", "bpdn", "lasso", "dantzig", "augmented")
+GREEDY = ("omp", "cosamp", "iht", "htp", "subspace_pursuit", "romp", "stomp")
+NAMES = (*CONVEX, *GREEDY)
+
+
+def run_greedy(name: str, A: Any, y: np.ndarray, k: int | None) -> Result:
+    from .. import greedy
+
+    method = getattr(greedy, name)
+    return method(A, y) if name == "stomp" else method(A, y, k)
+
+
+def run_named(
+    name: str, A: Any, y: np.ndarray, k: int, eta: float, rng: np.random.Generator
+) -> Result:
+    """The method's answer. It is told the sparsity k or the noise's norm eta, if it needs them."""
+    if name in GREEDY:
+        return run_greedy(name, A, y, k)
+    from .. import formulations
+
+    if name == "augmented":
+        return formulations.AugmentedDecoder(A, y, rng=rng).solve()
+    if name == "bp" or eta == 0:  # without noise, the other three tend to basis pursuit
+        return formulations.BasisPursuit(A, y).solve()
+    if name == "bpdn":
+        return formulations.BasisPursuitDenoise(A, y, eta).solve()
+    # The universal threshold: about the largest correlation of a column with white noise.
+    linear = as_linear(A)
+    m, n = linear.shape
+    threshold = linear.scale * eta * np.sqrt(2 * np.log(n) / m)
+    problem = formulations.Lasso if name == "lasso" else formulations.DantzigSelector
+    return problem(A, y, threshold).solve()

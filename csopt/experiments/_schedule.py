@@ -1,0 +1,148 @@
+"""Runs one function on many tasks: here, on the local cores, or on the user's executor."""
+
+import uuid
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any
+
+from .. import _checks
+from ._workers import Parcel, local_pool, trial_settings
+
+_LARGEST_BATCH = 25
+_FEWEST_BATCHES = 512  # so that a cluster has work for every core
+_EXECUTOR_WINDOW = 4096  # batches handed at once to an executor of unknown size
+
+
+class Scheduler:
+    """Hands each task's answer to `finish` as it arrives, in any order.
+
+    A task that kills its worker even when it runs alone goes to `abandon`, and the rest go on.
+    """
+
+    def __init__(self, workers: int | None, executor: Any) -> None:
+        from joblib import cpu_count
+
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
+        if executor is not None and workers is not None:
+            raise ValueError("give workers or executor, not both: an executor has its own workers")
+        if hasattr(executor, "get_executor"):  # a Dask client, whose futures are its own kind
+            executor = executor.get_executor()
+        self.executor = executor
+        self.in_process = workers == 1
+        self.workers = cpu_count() if workers is None else _checks.integer(workers, "workers", 1)
+
+    def run(
+        self,
+        function: Callable[[Any], Any],
+        tasks: Sequence[Any],
+        finish: Callable[[Any, Any], None],
+        abandon: Callable[[Any], None],
+        *,
+        batched: bool,
+    ) -> None:
+        if not tasks:
+            return
+        if self.in_process:
+            with trial_settings():
+                for task in tasks:
+                    finish(task, function(task))
+            return
+
+        size = max(1, min(_LARGEST_BATCH, len(tasks) // _FEWEST_BATCHES)) if batched else 1
+        queue = deque(tasks[i : i + size] for i in range(0, len(tasks), size))
+        parcel = Parcel(function)
+        while queue:
+            # A death takes innocent tasks with it, so each is tried again alone.
+            suspects = deque([task] for task in self._until_a_death(parcel, queue, finish))
+            while suspects:
+                for task in self._until_a_death(parcel, suspects, finish, alone=True):
+                    abandon(task)
+
+    def _until_a_death(
+        self, parcel: Parcel, queue: deque, finish: Callable, *, alone: bool = False
+    ) -> list[Any]:
+        """Run batches until none is left or a worker dies; return the tasks lost with it."""
+        if self.executor is not None:
+            window = 1 if alone else _EXECUTOR_WINDOW
+            return _drain(self.executor, parcel, queue, window, finish, _dask_gave_up)
+        _require_picklable(parcel)
+        workers = 1 if alone else min(self.workers, len(queue))
+        pool = local_pool(workers, one_thread=True)
+        try:
+            lost = _drain(pool, parcel, queue, 1 if alone else 3 * workers, finish, _pool_broke)
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
+        return lost
+
+
+def _drain(
+    executor: Any,
+    parcel: Parcel,
+    queue: deque,
+    window: int,
+    finish: Callable[[Any, Any], None],
+    is_death: Callable[[BaseException], bool],
+) -> list[Any]:
+    running: dict[Future, Sequence[Any]] = {}
+    done: SimpleQueue[Future] = SimpleQueue()
+    lost: list[Any] = []
+
+    def collect(future: Future) -> None:
+        for task, answer in zip(running[future], future.result(), strict=True):
+            finish(task, answer)
+
+    try:
+        while running or (queue and not lost):
+            batch: Sequence[Any] = ()
+            try:
+                if queue and not lost and len(running) < window and done.empty():
+                    batch = queue.popleft()
+                    future = executor.submit(_run_batch, parcel, batch, uuid.uuid4().hex)
+                    running[future] = batch
+                    future.add_done_callback(done.put)
+                else:
+                    future = done.get()
+                    batch = running[future]
+                    collect(future)
+                    del running[future]
+            except Exception as error:
+                if not is_death(error):
+                    raise
+                lost.extend(batch)
+                running = {key: held for key, held in running.items() if held is not batch}
+    finally:  # when interrupted, keep what has finished
+        for future in running:
+            if future.done() and not future.cancelled() and future.exception() is None:
+                collect(future)
+            elif is_death is not _pool_broke:  # our own pool is about to be killed
+                future.cancel()
+    return lost
+
+
+def _run_batch(parcel: Parcel, batch: Sequence[Any], attempt: str) -> list[Any]:
+    """`attempt` only differs each time, or Dask would answer a retry from its memory."""
+    with trial_settings():
+        return [parcel.value(task) for task in batch]
+
+
+def _pool_broke(error: BaseException) -> bool:
+    return type(error).__name__ == "TerminatedWorkerError"
+
+
+def _dask_gave_up(error: BaseException) -> bool:
+    return type(error).__name__ == "KilledWorker"
+
+
+def _require_picklable(parcel: Parcel) -> None:
+    try:
+        _ = parcel.packed
+    except Exception as error:
+        raise TypeError(
+            f"the experiment's functions cannot be sent to other processes ({error}); "
+            "pass workers=1 to run them in this one"
+        ) from error

@@ -1,0 +1,74 @@
+"""Endless timed calls of one function. Each yields (answer, seconds), on fresh copies of the data."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from typing import Any
+
+from .._errors import ConvergenceWarning
+from ._scoring import FAILURES, private_copy
+from ._workers import Parcel, local_pool
+
+_WARM_UP_SECONDS = 3.0  # a first call may import and compile, on top of its limit
+_TRANSIT_SECONDS = 0.5
+_held: list[Iterator[tuple[Any, float]]] = []  # in a worker, the calls that it is there to make
+
+
+class Overrun(Exception):
+    """A call took longer than its limit."""
+
+
+def calls_here(function: Callable[..., Any], *data: Any) -> Iterator[tuple[Any, float]]:
+    while True:
+        copies = [private_copy(each) for each in data]
+        start = time.perf_counter()
+        answer = function(*copies)
+        yield answer, time.perf_counter() - start
+
+
+def calls_within(
+    limit: float, function: Callable[..., Any], *data: Any
+) -> Iterator[tuple[Any, float]]:
+    """Raises `Overrun` for a call that is too slow, and stops it if it can be sent to a process."""
+    parcel = Parcel((function, *data))
+    try:
+        _ = parcel.packed
+        calls = _calls_elsewhere(limit, parcel)
+    except FAILURES:
+        calls = calls_here(function, *data)
+    allowed = limit + _WARM_UP_SECONDS
+    try:
+        for answer, seconds in calls:
+            if seconds > allowed:
+                raise Overrun
+            yield answer, seconds
+            allowed = limit
+    finally:
+        calls.close()  # type: ignore[attr-defined]
+
+
+def _calls_elsewhere(limit: float, parcel: Parcel) -> Iterator[tuple[Any, float]]:
+    pool = local_pool(1, one_thread=False)
+    try:
+        pool.submit(_hold, parcel).result()  # starting up is not on the clock
+        patience = limit + _WARM_UP_SECONDS
+        while True:
+            future = pool.submit(_next_call)
+            if not wait([future], patience).done:
+                raise Overrun
+            if type(future.exception()).__name__ == "TerminatedWorkerError":
+                raise RuntimeError("the method's process died")
+            yield future.result()
+            patience = limit + _TRANSIT_SECONDS
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _hold(parcel: Parcel) -> None:
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    _held.append(calls_here(*parcel.value))
+
+
+def _next_call() -> tuple[Any, float]:
+    return next(_held[0])

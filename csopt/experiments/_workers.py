@@ -1,0 +1,98 @@
+"""Worker processes, and what it takes to send them a notebook's functions."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, lru_cache
+from typing import Any
+
+_THREAD_SETTINGS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+)
+
+
+class Parcel:
+    """A value that any executor can carry, lambdas included. Threads share it unpickled."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    @cached_property
+    def packed(self) -> bytes:
+        import cloudpickle
+
+        return cloudpickle.dumps(self.value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (self.packed,)
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Parcel:
+    parcel = Parcel(pickle.loads(packed))
+    parcel.packed = packed
+    return parcel
+
+
+def local_pool(workers: int, *, one_thread: bool) -> Any:
+    """Fresh processes, which need no `__main__` guard and do not outlive this one."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    env = dict.fromkeys(_THREAD_SETTINGS, "1") if one_thread else None
+    return ProcessPoolExecutor(workers, initializer=_end_with, initargs=(os.getpid(),), env=env)
+
+
+def _end_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # where an orphan gets a new parent
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """The search for BLAS libraries is slow, so it is repeated only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _TrialSettings:
+    """No warnings, and one BLAS thread. Both are global, so the last thread out restores them."""
+
+    def __init__(self) -> None:
+        self.lock, self.users, self.undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
+
+        with self.lock:
+            if self.users == 0:
+                self.undo.enter_context(warnings.catch_warnings(action="ignore"))
+                self.undo.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+            self.users += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.users -= 1
+                if self.users == 0:
+                    self.undo.close()
+
+
+trial_settings = _TrialSettings()

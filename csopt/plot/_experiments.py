@@ -1,0 +1,146 @@
+"""The results of comparisons, phase transitions and error curves."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks, experiments
+from ._style import BLACK, FLOOR, GREY, VERMILION, axes, look, verbatim, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ACCURACIES = {"error": "relative error", "gap": "relative duality gap", "residual": "residual"}
+_PARAMETERS = {"noise": "noise level ‖e‖/‖Ax‖", "m": "samples m", "k": "sparsity k"}
+
+
+def comparison(
+    table: experiments.Comparison, *, accuracy: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Time against accuracy, a point for each method; down and left is better.
+
+    `accuracy` is "error", "gap" or "residual"; by default the first of them that is known. Zero is
+    drawn at 1e-16. A method with no finite value stands in the legend alone, with the reason.
+
+    >>> import csopt as cs
+    >>> table = cs.compare(cs.Lasso([[1, 2]], [2], lam=0.1), ["auto"])
+    >>> cs.plot.comparison(table).get_ylabel()
+    'relative duality gap'
+    """
+    _require(table, experiments.Comparison, "cs.compare")
+
+    def has(row: dict[str, Any], name: str) -> bool:
+        return row[name] is not None and np.isfinite(row[name])
+
+    known = [name for name in _ACCURACIES if any(has(row, name) for row in table.rows)]
+    name = _checks.choice(accuracy or [*known, "gap"][0], "accuracy", _ACCURACIES)
+    if name == "error" and name not in known:
+        raise ValueError("no error is known; give cs.compare the truth")
+
+    ax = axes(ax, "seconds", _ACCURACIES[name])
+    ax.set(xscale="log", yscale="log")
+    for i, row in enumerate(table.rows):
+        label = verbatim(row["method"])
+        if has(row, name):
+            label += " (limit)" if row["status"] == "limit" else ""
+            point = row["seconds"], max(row[name], FLOOR)
+            ax.plot(*point, linestyle="", markersize=8, label=label, **look(i))
+        else:
+            reason = row["status"] if row["seconds"] is None else f"no {name}"
+            ax.plot([], [], linestyle="", label=f"{label} ({reason})")
+    if name not in known:
+        ax.set(xlim=(1e-3, 1), ylim=(FLOOR, 1))
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax
+
+
+def phase_diagram(
+    phase: experiments.PhaseTransition,
+    *,
+    theory: bool = True,
+    colorbar: bool = True,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The success rate over (delta, rho), and the fitted 50% level with its 95% interval.
+
+    `theory` adds Donoho and Tanner's boundary for basis pursuit with real Gaussian matrices. A
+    cross marks each cell where the solver failed, and a cell where it always did is grey.
+
+    >>> import csopt as cs
+    >>> phase = cs.phase_transition("omp", 30, trials=1, rng=0, workers=1)
+    >>> cs.plot.phase_diagram(phase).get_title()
+    'omp, n = 30'
+    """
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    from ..theory import phase_boundary
+
+    _require(phase, experiments.PhaseTransition, "cs.phase_transition")
+    deltas, rows = np.unique(phase.deltas, return_index=True)
+    rhos, columns = np.unique(phase.rhos, return_index=True)
+    cells = np.ix_(rows, columns)
+
+    ax = axes(ax, "undersampling δ = m/n", "sparsity ρ = k/m")
+    blues = ListedColormap(colormaps["Blues"](np.linspace(0, 0.6, 256))).with_extremes(bad=GREY)
+    across, up = _edges(deltas), _edges(rhos)
+    mesh = ax.pcolormesh(across, up, phase.success[cells].T, cmap=blues, vmin=0, vmax=1)
+    if colorbar:
+        ax.figure.colorbar(mesh, ax=ax, label="share of signals recovered")
+    if theory:
+        fine = np.linspace(across[0], across[-1], 400)
+        ax.plot(fine, phase_boundary(fine), color=BLACK, label="Donoho–Tanner boundary")
+    middle, (low, high) = phase.boundary(), phase.confidence_interval()
+    ax.vlines(phase.deltas, low, high, color=VERMILION)
+    ax.plot(deltas, middle[rows], "o", color=VERMILION, markersize=4, label="measured 50% level")
+    i, j = np.nonzero(phase.failures[cells])
+    if len(i):
+        ax.plot(deltas[i], rhos[j], "x", color=BLACK, markersize=4, label="solver failures")
+    ax.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
+    ax.set_title(f"{verbatim(phase.method).strip()}, n = {phase.n}")
+    ax.legend(loc="upper left")
+    return ax
+
+
+def error_curves(curves: experiments.ErrorCurves, *, ax: "Axes | None" = None) -> "Axes":
+    """Each method's median relative error, in a band between its quartiles.
+
+    >>> import csopt as cs
+    >>> curves = cs.error_curves("omp", 50, m=[10, 20, 30], k=3, rng=0, workers=1)
+    >>> cs.plot.error_curves(curves).get_xlabel()
+    'samples m'
+    """
+    _require(curves, experiments.ErrorCurves, "cs.error_curves")
+    order = np.argsort(curves.values)
+    at, quartiles = curves.values[order], [curves.quantile(q) for q in (0.25, 0.5, 0.75)]
+
+    ax = axes(ax, _PARAMETERS[curves.parameter], "relative error (median and quartiles)")
+    for i, (name, failures) in enumerate(curves.failures.items()):
+        low, middle, high = (np.maximum(each[name][order], FLOOR) for each in quartiles)
+        label = verbatim(name) + (f" ({failures.sum()} failed)" if failures.any() else "")
+        ax.plot(at, middle, markersize=4, label=label, **look(i))
+        ax.fill_between(at, low, high, color=look(i)["color"], alpha=0.15, linewidth=0)
+    if all(np.isnan(errors).all() for errors in curves.errors.values()):
+        ax.set_ylim(FLOOR, 1)
+    ax.set_yscale("log")
+    if curves.parameter != "noise":
+        whole_ticks(ax.xaxis)
+    elif at[0] > 0:
+        ax.set_xscale("log")
+    elif at[-1] > 0:
+        ax.set_xscale("symlog", linthresh=at[at > 0][0])
+    ax.legend()
+    return ax
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    """The borders of cells around these sorted points, within [0, 1]."""
+    halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.025])
+    inner = centres[:-1] + halves[: len(centres) - 1]
+    return np.clip([centres[0] - halves[0], *inner, centres[-1] + halves[-1]], 0, 1)
+
+
+def _require(value: object, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"expected what {maker} returns, got {type(value).__name__}")

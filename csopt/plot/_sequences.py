@@ -1,0 +1,183 @@
+"""What changes with the penalty, the iteration or the sparsity."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._result import Result
+from ._style import (
+    BLACK,
+    COLOURS,
+    FLOOR,
+    GREY,
+    axes,
+    distance,
+    like,
+    look,
+    values,
+    verbatim,
+    whole_ticks,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def path(
+    solutions: Any,
+    parameters: ArrayLike | None = None,
+    *,
+    truth: ArrayLike | None = None,
+    xlabel: str = "lam",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Each entry of the solution against the parameter, which falls from left to right.
+
+    `solutions` is a `cs.lasso_path`, or a sweep's results with the `parameters` that were swept.
+    The axis is linear, so an exact path is drawn exactly. With `truth`, entries outside its support
+    are grey. Complex entries are drawn by their modulus, and a matrix's rows by their ℓ2 norm.
+
+    >>> import csopt as cs
+    >>> ax = cs.plot.path(cs.lasso_path([[1, 0], [0, 1]], [3, -1]))
+    >>> ax.get_xlabel(), len(ax.lines)
+    ('lam', 2)
+    """
+    if hasattr(solutions, "knots"):
+        at, coefs = np.asarray(solutions.knots), np.asarray(solutions.coefs)
+    elif parameters is None:
+        raise TypeError("solutions must be a cs.lasso_path, or come with their parameters")
+    else:
+        coefs = np.stack(
+            [values(each, "solutions") for each in _filled(solutions, "solutions")], -1
+        )
+        at = _checks.vector(parameters, "parameters", coefs.shape[-1])
+    wanted = np.ones(len(coefs), bool)
+    if truth is not None:
+        wanted = like(coefs[..., 0], truth).reshape(len(coefs), -1).any(axis=1)
+    ylabel = (
+        "row norm" if coefs.ndim > 2 else "modulus" if np.iscomplexobj(coefs) else "coefficient"
+    )
+    if ylabel != "coefficient":
+        coefs = np.linalg.norm(coefs.reshape(len(coefs), -1, len(at)), axis=1)
+
+    ax = axes(ax, xlabel, ylabel)
+    order, active = np.argsort(-at, kind="stable"), coefs.any(axis=1)
+    for j in np.flatnonzero(active & ~wanted):
+        ax.plot(at[order], coefs[j, order], color=GREY, linewidth=0.7)
+    for i, j in enumerate(np.flatnonzero(active & wanted)):
+        ax.plot(at[order], coefs[j, order], color=COLOURS[i % len(COLOURS)], label=f"entry {j}")
+    ax.xaxis.set_inverted(True)
+    return ax
+
+
+def convergence(
+    runs: Sequence[Any] | Mapping[str, Sequence[Any]],
+    truth: ArrayLike | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """How fast a method closes in, on a logarithmic axis.
+
+    A run is a list of iterates (as `callback=run.append` gathers) or of `Result`s of growing
+    `max_iter`; `runs` is one, or a dictionary from labels to runs. Drawn is the relative error
+    against `truth`. Without it, `Result`s show their gap (or, if any has none, their residual), and
+    iterates their relative distance to the last one.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(40, 100, rng=0), cs.sensing.sparse_signal(100, 4, rng=1)
+    >>> run = []
+    >>> result = cs.greedy.iht(A, A @ x, 4, callback=run.append)
+    >>> cs.plot.convergence({"IHT": run}, x).get_ylabel()
+    'relative error'
+    """
+    named = dict(runs) if isinstance(runs, Mapping) else {"": runs}
+    _filled(named, "runs")
+    named = {name: _filled(run, "each run") for name, run in named.items()}
+    steps = [step for run in named.values() for step in run]
+    if truth is not None:
+        ylabel = "relative error"
+    elif not all(isinstance(step, Result) for step in steps):
+        ylabel = "relative distance to the last iterate"
+    elif all(step.gap is not None for step in steps) and any(np.isfinite(s.gap) for s in steps):
+        ylabel = "gap"
+    else:
+        ylabel = "residual"
+
+    curves = {}
+    for name, run in named.items():
+        counts = [s.iterations if isinstance(s, Result) else i for i, s in enumerate(run, 1)]
+        if ylabel in {"gap", "residual"}:
+            heights = [getattr(step, ylabel) for step in run]
+        else:
+            iterates = [values(step, "each iterate") for step in run]
+            goal = iterates.pop() if truth is None else like(iterates[0], truth)
+            heights = [distance(x, goal) for x in iterates]
+        curves[name] = counts[: len(heights)], np.maximum(heights, FLOOR)
+
+    ax = axes(ax, "iteration", ylabel)
+    for i, (name, (counts, levels)) in enumerate(curves.items()):
+        every = max(1, len(counts) // 20)
+        ax.plot(counts, levels, markersize=4, markevery=every, label=verbatim(name), **look(i))
+    ax.set_yscale("log")
+    whole_ticks(ax.xaxis)
+    if any(curves):
+        ax.legend()
+    return ax
+
+
+def bounds(
+    brackets: Any,
+    ks: ArrayLike | None = None,
+    *,
+    threshold: float | None = None,
+    label: str | None = None,
+    ylabel: str = "certified bounds",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Certified brackets against k: the true value lies in the band between the two lines.
+
+    `brackets` is a dictionary from k to anything with `.lower` and `.upper`, or a list of such with
+    `ks` (by default 1, 2, …). `threshold` draws the level that a guarantee needs, such as ½ for the
+    null space property. Further calls on the same axes take further colours.
+
+    >>> import csopt as cs
+    >>> A = cs.sensing.sphere(10, 14, rng=0)
+    >>> ax = cs.plot.bounds({k: cs.certify.rip(A, k) for k in (1, 2)}, ylabel="δₖ")
+    >>> ax.get_xlabel()
+    'sparsity k'
+    """
+    if isinstance(brackets, Mapping):
+        ks, brackets = list(brackets), brackets.values()
+    brackets = _filled(brackets, "brackets")
+    if not all(hasattr(each, "lower") and not isinstance(each, str) for each in brackets):
+        raise TypeError("brackets must have .lower and .upper, as cs.certify.rip and nsp return")
+    at = _checks.vector(range(1, len(brackets) + 1) if ks is None else ks, "ks", len(brackets))
+    order = np.argsort(at)
+    lower, upper = np.array([(each.lower, each.upper) for each in brackets], float)[order].T
+    if threshold is not None:
+        threshold = _checks.number(threshold, "threshold", -np.inf)
+
+    ax = axes(ax, "sparsity k", ylabel)
+    colour = COLOURS[len(ax.collections) % len(COLOURS)]
+    prefix = "" if label is None else f"{verbatim(label)}, "
+    ax.fill_between(at[order], lower, upper, color=colour, alpha=0.2, linewidth=0)
+    ax.plot(at[order], upper, "v-", color=colour, label=f"{prefix}upper bound")
+    ax.plot(at[order], lower, "^--", color=colour, label=f"{prefix}lower bound")
+    if threshold is not None:
+        ax.axhline(threshold, color=BLACK, linestyle=":", label=f"threshold {threshold:.3g}")
+    whole_ticks(ax.xaxis)
+    ax.legend()
+    return ax
+
+
+def _filled(items: Any, name: str) -> list[Any]:
+    try:
+        listed = list(items)
+    except TypeError:
+        raise TypeError(f"{name} must be a list, got {type(items).__name__}") from None
+    if not listed:
+        raise ValueError(f"{name} must not be empty")
+    return listed
