@@ -1,0 +1,1 @@
+"""Reading and writing arrays: NumPy, MATLAB, Matrix Market and text."""

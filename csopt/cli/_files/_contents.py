@@ -1,0 +1,97 @@
+"""What every format's reader is told, and what it gives back."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+MAX_ENTRIES = 2**27  # 1 GiB of real numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `read`. None leaves a matter to be told from the file."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    labels: bool | None = None
+    skip: int = 0
+    encoding: str | None = None
+    max_entries: int = MAX_ENTRIES
+
+    def admit(self, shape: Sequence[int], stored: int | None = None) -> None:
+        """Refuse an array past the limit. A sparse matrix has `stored` entries."""
+        sizes = [int(size) for size in shape]
+        if max([math.prod(sizes) if stored is None else stored, *sizes]) > self.max_entries:
+            held = "" if stored is None else f" with {stored:,} stored entries"
+            raise ValueError(
+                f"a size of {'×'.join(map(str, sizes))}{held} is past the limit of "
+                f"{self.max_entries:,} entries; raise it with --max-entries (max_entries=)"
+            )
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array in a file, not read until it is wanted."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's one unnamed array, with the names of its columns if it has a header."""
+
+    values: Any
+    names: Sequence[str] = ()
+
+    def position(self, name: str) -> int:
+        """The column with this name; or "last"; or, without a header, this number from 0."""
+        if self.values.ndim != 2:
+            raise ValueError(f"there is no column {name!r} in an array of {self.values.shape}")
+        width = self.values.shape[1]
+        if self.names.count(name) > 1:
+            raise ValueError(f"{self.names.count(name)} columns are called {name!r}; rename one")
+        if name in self.names:
+            return self.names.index(name)
+        if name == "last":
+            return width - 1
+        if not self.names and name.isdecimal() and int(name) < width:
+            return int(name)
+        known = listed(self.names) if self.names else f"unnamed: say 0 to {width - 1}, or last"
+        raise ValueError(f"there is no column {name!r}; the columns are {known}")
+
+
+Contents = Table | Mapping[str, Variable]
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names for a message, without the middle of a long list."""
+    shown = [repr(name) for name in names]
+    return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "…", *shown[-3:]])
+
+
+def double(values: Any) -> Any:
+    """A float64 or complex128 array, or a well-formed CSC array of them."""
+    require_numbers(values.dtype)
+    dtype = complex if values.dtype.kind == "c" else float
+    if isinstance(values, np.ndarray | np.generic):
+        return np.asarray(values, dtype)
+    import scipy.sparse as sp
+
+    if hasattr(values, "check_format"):  # SciPy's compiled code trusts the indices
+        values.check_format(full_check=True)
+    return sp.csc_array(values, dtype=dtype)
+
+
+def require_numbers(dtype: np.dtype) -> None:
+    if dtype.hasobject:
+        raise ValueError(
+            "it holds pickled Python objects, which are never loaded; save plain arrays "
+            "(a sparse matrix with scipy.sparse.save_npz)"
+        )
+    if dtype.kind not in "biufc":
+        raise ValueError(f"it holds entries of type {dtype}, not numbers")

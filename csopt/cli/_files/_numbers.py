@@ -1,0 +1,87 @@
+"""The ways in which a number is spelled in a cell."""
+
+import cmath
+import re
+
+_REAL = r"(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?\d++)?+"
+_COMPLEX = re.compile(rf"(?:[-+]?{_REAL}(?=[-+]))?(?:[-+]?{_REAL}|[-+])j")
+_PLAIN = re.compile(rf"[-+]?{_REAL}")
+_REWRITES = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in [
+        (r"^\((.*[ijm])\s*\)$", r"\1"),  # NumPy brackets complex numbers; accountants, losses
+        (r"(?<!\s)\s*+([-+])\s*+", r"\1"),
+        (r"\+-", "-"),
+        (r"\*?(?:im|i|j)$", "j"),
+        (r"(?<=[\d.])(?:[dq]|\*\^)(?=[-+]?\d)", "e"),
+        (r"^([-+]?\d?\.\d++)([-+]\d{3})$", r"\1e\2"),  # Fortran drops the letter past 1E±99
+    ]
+]
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’])\d{{3}}(?:\1\d{{3}})*+([{mark}]\d*+)?")
+    for mark, other in (".,", ",.")
+}
+_TRUTHS = {"true": 1.0, "false": 0.0}
+
+# A thousands separator, or a decimal mark with three digits after it.
+EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+SPREADSHEET_ERROR = r"#(?:N/[ABD]|NV|Н/Д|[¡¿]?[A-ZÀ-ÞА-Я/0]{3,12}[!?]|#++(?=[,;\t]\s*[-+]?\d))"
+_MISSING = re.compile(
+    rf"[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|<na>|null|none|missing|[-?.*#]*|{SPREADSHEET_ERROR}",
+    re.IGNORECASE,
+)
+
+
+def is_quoted(cell: str) -> bool:
+    return len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'"
+
+
+def unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"').strip() if is_quoted(cell) else cell
+
+
+def number(cell: str, mark: str, *, sure: bool = False) -> float | complex | None:
+    """The finite number in a cell whose decimal mark is `mark`, or None.
+
+    Unless the mark is `sure`, 1,234 is not taken for 1234.
+    """
+    text = unquoted(cell).lower()
+    if mark == "," or not _PLAIN.fullmatch(text):
+        if text in _TRUTHS:
+            return _TRUTHS[text]
+        if (grouped := _GROUPED[mark].fullmatch(text)) and (
+            sure or not EITHER_MARK.fullmatch(text)
+        ):
+            text = text.replace(grouped[1], "")
+        if mark == ",":
+            if "." in text:
+                return None
+            text = text.replace(",", ".")
+    if not (_PLAIN.fullmatch(text) or _COMPLEX.fullmatch(text)):
+        for pattern, replacement in _REWRITES:
+            text = pattern.sub(replacement, text).strip()
+        if not (_PLAIN.fullmatch(text) or _COMPLEX.fullmatch(text)):
+            return None
+    value = complex(text) if text.endswith("j") else float(text)
+    return value if cmath.isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or one of the things that stand in for a value."""
+    return bool(_MISSING.fullmatch(unquoted(cell)))
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell is a name: not a number, a mistyped one, or a stand-in for one."""
+    mistyped = re.match(r"[^A-Za-z]{0,2}\d|.[.,]\d", unquoted(cell))
+    return not (mistyped or is_missing(cell) or is_number(cell))
+
+
+def is_whole(cell: str) -> bool:
+    """Whether the cell is spelled as an integer."""
+    return bool(re.fullmatch(r"[-+]?\d+", unquoted(cell)))

@@ -1,0 +1,183 @@
+"""One reader for every format, which is told from a file's first bytes."""
+
+import codecs
+import gzip
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ... import _checks
+from ._contents import MAX_ENTRIES, Contents, Options, Table, listed
+from ._lines import decode
+from ._numpy import read_npy, read_npz
+from ._text import read_table
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_TEXT_BYTES_PER_ENTRY = 32  # a number at full precision, and its delimiter
+
+
+def read(
+    path: str | os.PathLike[str],
+    name: str | None = None,
+    *,
+    squeeze: bool = True,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    labels: bool | None = None,
+    skip: int = 0,
+    encoding: str | None = None,
+    max_entries: int = MAX_ENTRIES,
+) -> Any:
+    """Read an array from a .npy, .npz, MATLAB, Matrix Market or text file.
+
+    The answer is a float64 or complex128 array, or a SciPy CSC array if the matrix was stored
+    sparse. How a text file is laid out is told from the file. Where that is ambiguous, a
+    `ValueError` names the keyword that settles it. Nothing is ever unpickled.
+
+    Args:
+        path: The file. Its contents decide the format.
+        name: A variable, needed if the file has several; or a table's column: its name, "last",
+            or where there is no header its number from "0".
+        squeeze: Whether a single row or column comes back as a dense one-dimensional vector.
+        delimiter: The character between cells; " " stands for any run of white space.
+        decimal: The decimal mark, "." or ",". The other may then separate thousands.
+        header: Whether the table has a header, when its names look like data.
+        labels: Whether the first column holds row labels.
+        skip: How many lines at the top to ignore.
+        encoding: The text's encoding, if it has no byte-order mark.
+        max_entries: An array that is declared larger is refused before it is allocated.
+
+    >>> import pathlib, tempfile, csopt as cs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trial.csv")
+    ...     _ = path.write_text("First trial\\nleft;right;y\\n1,5;0;1D-3\\n2;-0,25;4\\n")
+    ...     print(cs.read(path).shape, cs.read(path, "y").tolist())
+    (2, 3) [0.001, 4.0]
+    """
+    if name is not None and not isinstance(name, str):
+        raise TypeError(f"name must be a string, got {name!r}")
+    _checks.flag(squeeze, "squeeze")
+    options = checked_options(
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        labels=labels,
+        skip=skip,
+        encoding=encoding,
+        max_entries=max_entries,
+    )
+    with opened(path, options) as contents:
+        values = pick(contents, name)
+    return as_vector(values) if squeeze else values
+
+
+def checked_options(**keywords: Any) -> Options:
+    options = Options(**keywords)
+    delimiter = options.delimiter
+    if delimiter is not None and not (
+        isinstance(delimiter, str) and len(delimiter) == 1 and delimiter not in '0123456789.+-"\r\n'
+    ):
+        raise ValueError(f"delimiter must be one character that is in no number; got {delimiter!r}")
+    if options.decimal is not None:
+        _checks.choice(options.decimal, "decimal", [".", ","])
+    for name in ("header", "labels"):
+        if getattr(options, name) is not None:
+            _checks.flag(getattr(options, name), name)
+    _checks.integer(options.skip, "skip")
+    _checks.integer(options.max_entries, "max_entries", 1)
+    if options.encoding is not None:
+        try:
+            codecs.lookup(options.encoding)
+        except LookupError as error:
+            raise ValueError(f"encoding {options.encoding!r} is unknown; try cp1252") from error
+    return options
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str], options: Options) -> Iterator[Contents]:
+    """The file's contents. What goes wrong while it is open is reported under its name."""
+    with Path(path).open("rb") as file:
+        try:
+            source = file if file.seekable() else io.BytesIO(_bounded(file, options))
+            yield _contents(source, Path(path).suffix.lower(), options)
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from error
+        except MemoryError:
+            raise
+        except Exception as error:  # each library has its own errors for a damaged file
+            raise ValueError(f"{os.fspath(path)}: it is damaged or cut short ({error})") from error
+
+
+def pick(contents: Contents, name: str | None) -> Any:
+    """The variable or column called `name`, or else the only array."""
+    if isinstance(contents, Table):
+        values = contents.values
+        return values if name is None else values[:, [contents.position(name)]]
+    if not contents:
+        raise ValueError("it holds no variables")
+    if name is None:
+        if len(contents) > 1:
+            raise ValueError(f"it holds {listed(contents)}; name the one to read")
+        (name,) = contents
+    if name not in contents:
+        raise ValueError(f"there is no variable {name!r}; it holds {listed(contents)}")
+    try:
+        return contents[name].load()
+    except ValueError as error:
+        raise ValueError(f"variable {name!r}: {error}") from error
+
+
+def as_vector(values: Any) -> Any:
+    """A row or a column as a one-dimensional array; anything else as it is."""
+    if values.ndim != 2 or 1 not in values.shape:
+        return values
+    return (values if isinstance(values, np.ndarray) else values.toarray()).ravel()
+
+
+def _contents(file: IO[bytes], suffix: str, options: Options) -> Contents:
+    start = file.read(520)
+    file.seek(0)
+    if start.startswith(b"\x1f\x8b"):
+        file = io.BytesIO(_bounded(gzip.GzipFile(fileobj=file), options))
+        start = file.getvalue()[:520]
+    if start.startswith(b"\x93NUMPY"):
+        return Table(read_npy(file, options))
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return read_npz(file, options)
+    if _HDF5 in (start[:8], start[512:]):
+        from ._matlab import read_hdf5
+
+        return read_hdf5(file, options)
+    is_version_4 = suffix == ".mat" and start[:4].count(0) > 1 and b"\0\0" in start[4:12]
+    if start[124:128] in (b"\0\x01IM", b"\x01\0MI") or is_version_4:
+        from ._matlab import read_mat
+
+        return read_mat(file, options)
+    lines = decode(_bounded(file, options), options.encoding)
+    if next(filter(None, map(str.strip, lines)), "").lower().startswith("%%matrixmarket"):
+        from ._market import read_market
+
+        return Table(read_market(lines, options))
+    if suffix == ".mtx":
+        raise ValueError("a Matrix Market file must start with a line '%%MatrixMarket …'")
+    return read_table(lines, options)
+
+
+def _bounded(file: Any, options: Options) -> bytes:
+    """All of a stream, unless it is longer than the text of the largest array allowed."""
+    limit = 2**16 + _TEXT_BYTES_PER_ENTRY * options.max_entries
+    blocks = []
+    while block := file.read(2**20):
+        blocks.append(block)
+        if (limit := limit - len(block)) < 0:
+            raise ValueError(
+                f"it is too long for the limit of {options.max_entries:,} entries; "
+                "raise that with --max-entries (max_entries=)"
+            )
+    return b"".join(blocks)
