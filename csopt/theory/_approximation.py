@@ -1,5 +1,7 @@
 """How well k entries approximate a signal."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,3 +21,38 @@ def best_k_term_error(x: ArrayLike, k: int, p: float = 1) -> float:
     magnitudes = np.sort(np.abs(_checks.vector(x, "x")))
     k = _checks.integer(k, "k", 0, len(magnitudes))
     return norm(magnitudes[: len(magnitudes) - k], exponent(p, "p"))
+
+
+def compressible_radius(x: ArrayLike, p: float) -> float:
+    """The least R for which x is p-compressible: its i-th largest magnitude is at most R·i^(−1/p).
+
+    This is the weak ℓp quasi-norm of x, which is at most ‖x‖ₚ.
+
+    >>> import csopt as cs
+    >>> cs.theory.compressible_radius([1, -4, 3], 1)
+    6.0
+    """
+    magnitudes = np.sort(np.abs(_checks.vector(x, "x")))[::-1]
+    p = _checks.number(p, "p", strict=True)
+    ranks = np.arange(1, np.count_nonzero(magnitudes) + 1)
+    return float(np.max(magnitudes[: len(ranks)] * ranks ** (1 / p), initial=0.0))
+
+
+def compressible_error_bound(k: int, p: float, q: float = 1, *, radius: float = 1.0) -> float:
+    """How fast σₖ(x)_q decays: it is at most R·(q/p − 1)^(−1/q)·k^(1/q − 1/p).
+
+    Hypothesis: the i-th largest magnitude of x is at most R·i^(−1/p), where R is `radius`; p < q
+    and k ≥ 1. The constant comes from bounding the tail's sum by an integral. For q = ∞ the bound
+    is R·(k+1)^(−1/p).
+
+    >>> import csopt as cs
+    >>> cs.theory.compressible_error_bound(10, 0.5)
+    0.1
+    """
+    k, q = _checks.integer(k, "k", 1), exponent(q, "q")
+    p, radius = _checks.number(p, "p", strict=True), _checks.number(radius, "radius")
+    if p >= q:
+        raise ValueError(f"the tail has a bound only where p < q, got p = {p:g} and q = {q:g}")
+    if q == math.inf:
+        return radius * (k + 1) ** (-1 / p)
+    return radius * (q / p - 1) ** (-1 / q) * k ** (1 / q - 1 / p)

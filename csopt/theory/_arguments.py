@@ -34,8 +34,15 @@ def isometry_constant(
     return value
 
 
+def probability(value: Any, name: str = "failure") -> float:
+    """A probability strictly between 0 and 1."""
+    return _checks.number(value, name, 0, 1, strict=True)
+
+
 def reals(value: Any, name: str, low: float = 0.0, high: float = math.inf) -> np.ndarray:
     """A finite real array of any shape, with entries in [low, high]."""
+    if isinstance(value, bool):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
     values = _checks.array(value, name)
     if np.iscomplexobj(values):
         raise TypeError(f"{name} must be real, got complex values")

@@ -2,7 +2,11 @@
 
 import math
 
-from ._arguments import Delta, isometry_constant
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ._arguments import Delta, isometry_constant, norm
 
 
 def stability_constants(delta: Delta) -> tuple[float, float]:
@@ -16,7 +20,75 @@ def stability_constants(delta: Delta) -> tuple[float, float]:
     >>> cs.theory.stability_constants(0.2)
     (4.18767..., 8.47281...)
     """
-    delta = isometry_constant(delta, "δ₂ₖ < √2 − 1 ≈ 0.4142", 1 / (1 + math.sqrt(2)))
-    rho = math.sqrt(2) * delta / (1 - delta)
+    delta, rho = _contraction(delta)
     alpha = 2 * math.sqrt(1 + delta) / (1 - delta)
     return 2 * (1 + rho) / (1 - rho), 2 * alpha / (1 - rho)
+
+
+def dantzig_constants(delta: Delta) -> tuple[float, float]:
+    """(C, D) such that the Dantzig selector gives ‖x − x̂‖₂ ≤ C·σₖ(x)₁/√k + D·√k·tau.
+
+    Hypothesis: `delta` ≥ δ₂ₖ is below √2 − 1, and the noise e has ‖Aᴴe‖∞ ≤ tau. The proof is that
+    of `stability_constants`, but for one step. The error h has ‖AᴴAh‖∞ ≤ 2·tau, so its part on
+    any 2k entries T has |⟨Ah_T, Ah⟩| ≤ 2√(2k)·tau·‖h_T‖₂, and α becomes 2√2/(1−δ).
+
+    >>> import csopt as cs
+    >>> cs.theory.dantzig_constants(0.2)
+    (4.18767..., 10.9383...)
+    """
+    delta, rho = _contraction(delta)
+    alpha = 2 * math.sqrt(2) / (1 - delta)
+    return 2 * (1 + rho) / (1 - rho), 2 * alpha / (1 - rho)
+
+
+def _contraction(delta: Delta) -> tuple[float, float]:
+    """δ, and the ρ < 1 on which Candès's proof turns."""
+    limit = math.sqrt(2) - 1 - 1e-15  # so that ρ does not round to 1
+    delta = isometry_constant(delta, "δ₂ₖ < √2 − 1 ≈ 0.4142", limit)
+    return delta, math.sqrt(2) * delta / (1 - delta)
+
+
+def robust_nsp_constants(delta: Delta) -> tuple[float, float]:
+    """(ρ, τ) such that ‖v_T‖₂ ≤ ρ‖v off T‖₁/√k + τ‖Av‖₂ for every v and every k entries T.
+
+    Hypothesis: `delta` ≥ δ₂ₖ is below 4/√41 (Foucart and Rauhut). With d = √(1−δ²) − δ/4,
+    ρ = δ/d and τ = √(1+δ)/d. `nsp_stability_constants` turns them into an error bound.
+
+    >>> import csopt as cs
+    >>> cs.theory.robust_nsp_constants(0.6)
+    (0.92307..., 1.94601...)
+    """
+    delta = isometry_constant(delta, "δ₂ₖ < 4/√41 ≈ 0.6247", 4 / math.sqrt(41))
+    d = math.sqrt(1 - delta**2) - delta / 4
+    return delta / d, math.sqrt(1 + delta) / d
+
+
+def nsp_stability_constants(rho: float, tau: float) -> tuple[float, float]:
+    """(C, D) as in `stability_constants`, from the robust null space property.
+
+    Hypothesis: A has that property of order k with 0 ≤ rho < 1 and tau > 0, and the noise has norm
+    at most eta. Then C = 2(1+ρ)²/(1−ρ) and D = 2(3+ρ)τ/(1−ρ). This route reaches δ₂ₖ < 0.62.
+
+    >>> import csopt as cs
+    >>> cs.theory.nsp_stability_constants(*cs.theory.robust_nsp_constants(0.5))
+    (17.24..., 37.34...)
+    """
+    rho, tau = _checks.number(rho, "rho"), _checks.number(tau, "tau", strict=True)
+    if rho >= 1:
+        raise ValueError(f"the theorem needs rho < 1, but rho is {rho:g}")
+    return 2 * (1 + rho) ** 2 / (1 - rho), 2 * (3 + rho) * tau / (1 - rho)
+
+
+def j_norm(y: ArrayLike, a: float) -> float:
+    """Wojtaszczyk's J norm, max(‖y‖₂, a‖y‖∞), for a ≥ 1.
+
+    It measures the noise that plain basis pursuit withstands on a sign matrix: noise that is
+    spread out counts by its ℓ2 norm, and a spike a times as much. The J property of order k has
+    a = √(m/k), which is about √(log n) at the largest k.
+
+    >>> import csopt as cs
+    >>> cs.theory.j_norm([0.5, 0.5, 0.5, 0.5], 2), cs.theory.j_norm([1, 0, 0, 0], 2)
+    (1.0, 2.0)
+    """
+    magnitudes = np.abs(_checks.vector(y, "y"))
+    return max(norm(magnitudes, 2), _checks.number(a, "a", 1) * norm(magnitudes, math.inf))

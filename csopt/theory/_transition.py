@@ -1,6 +1,7 @@
 """The sharp threshold of basis pursuit on Gaussian matrices."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,42 @@ def phase_boundary(delta: ArrayLike, *, nonneg: bool = False) -> Any:
     0.558
     """
     deltas, sides = reals(delta, "delta", 0, 1), _sides(nonneg)
-    low, high = np.zeros_like(deltas), np.full_like(deltas, 40.0)
-    for _ in range(64):  # bisection: along the curve, delta falls as t grows
-        t = (low + high) / 2
-        beyond = _curve(t, sides)[0] < deltas
-        low, high = np.where(beyond, low, t), np.where(beyond, t, high)
-    rho = _curve(t, sides)[1]
+    _, rho = _point_where(lambda delta, rho: delta, deltas, sides)
     return plain(np.where((deltas == 0) | (deltas == 1), deltas, rho))
+
+
+def statistical_dimension(n: int, k: int, *, nonneg: bool = False) -> float:
+    """The number of Gaussian samples at which recovery of one signal turns from rare to usual.
+
+    Hypothesis: the signal is real, has k non-zero entries of n, and is independent of A. The value
+    is the minimum over t of k(1+t²) + c(n−k)·g, with c and g as in `phase_boundary`. It bounds the
+    statistical dimension of the ℓ1 norm's descent cone from above, and for signed signals exceeds
+    it by at most 2√(n/k) (Amelunxen, Lotz, McCoy and Tropp).
+
+    >>> import csopt as cs
+    >>> round(cs.theory.statistical_dimension(1000, 50))
+    204
+    >>> round(cs.theory.statistical_dimension(1000, 50, nonneg=True))
+    167
+    """
+    n = _checks.integer(n, "n", 1)
+    k, sides = _checks.integer(k, "k", 0, n), _sides(nonneg)
+    if k in (0, n):
+        return float(k)
+    delta, _ = _point_where(lambda delta, rho: delta * rho, np.array(k / n), sides)
+    return n * float(delta)
+
+
+def _point_where(
+    quantity: Callable[[Any, Any], Any], targets: np.ndarray, sides: int
+) -> tuple[Any, Any]:
+    """The boundary's points at which a quantity that falls with t meets its targets."""
+    low, high = np.zeros_like(targets), np.full_like(targets, 40.0)  # φ(40) underflows
+    for _ in range(64):
+        t = (low + high) / 2
+        beyond = quantity(*_curve(t, sides)) < targets
+        low, high = np.where(beyond, low, t), np.where(beyond, t, high)
+    return _curve(t, sides)
 
 
 def _sides(nonneg: bool) -> int:

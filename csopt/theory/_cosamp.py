@@ -1,0 +1,74 @@
+"""Needell and Tropp's guarantee for CoSaMP."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ._approximation import best_k_term_error
+from ._arguments import Delta, isometry_constant, norm
+
+
+def unrecoverable_energy(x: ArrayLike, k: int, *, noise: ArrayLike = 0.0) -> float:
+    """ν = σₖ(x)₂ + σₖ(x)₁/√k + ‖e‖₂, the scale of the error that iterating does not remove.
+
+    `noise` is the vector e, or a bound on its norm.
+
+    >>> import csopt as cs
+    >>> cs.theory.unrecoverable_energy([10, 3, 4], 1, noise=0.5)
+    12.5
+    """
+    k = _checks.integer(k, "k", 1)
+    tail = best_k_term_error(x, k, 2) + best_k_term_error(x, k, 1) / math.sqrt(k)
+    return tail + _length(noise, "noise")
+
+
+def cosamp_error_bound(
+    x: ArrayLike, k: int, iterations: int, *, noise: ArrayLike = 0.0, delta: Delta = 0.1
+) -> float:
+    """A bound on ‖x − aʲ‖₂ after j `iterations` of CoSaMP: 2⁻ʲ‖x‖₂ + 20ν.
+
+    Hypothesis: δ₄ₖ ≤ 0.1. Give `delta`, a number or the bracket `cs.certify.rip(A, 4 * k)`, to have
+    that checked. ν is `unrecoverable_energy`; for a k-sparse x the last term is only 15‖e‖₂.
+
+    >>> import csopt as cs
+    >>> cs.theory.cosamp_error_bound([8, 0, 0, 0], 1, 3, noise=0.1)
+    2.5
+    """
+    x = _checks.vector(x, "x")
+    energy = unrecoverable_energy(x, k, noise=noise)
+    iterations = _checks.integer(iterations, "iterations")
+    _require_hypothesis(delta)
+    order = getattr(delta, "k", None)
+    if order is not None and order < min(4 * k, len(x)):
+        raise ValueError(
+            f"delta brackets the constant of order {order}, but 4k = {4 * k} is needed"
+        )
+    factor = 15 if np.count_nonzero(x) <= k else 20
+    return math.ldexp(_length(x, "x"), -iterations) + factor * energy
+
+
+def cosamp_iterations(x: ArrayLike, precision: float, *, delta: Delta = 0.1) -> int:
+    """⌈log₂(‖x‖₂/precision)⌉ iterations bring CoSaMP's error to at most precision + 20ν.
+
+    Hypothesis: δ₄ₖ ≤ 0.1, as in `cosamp_error_bound`. `x` is the signal, or a bound on its norm.
+
+    >>> import csopt as cs
+    >>> cs.theory.cosamp_iterations([3, 4], 1e-6)
+    23
+    """
+    length, precision = _length(x, "x"), _checks.number(precision, "precision", strict=True)
+    _require_hypothesis(delta)
+    return math.ceil(math.log2(length) - math.log2(precision)) if length > precision else 0
+
+
+def _require_hypothesis(delta: Delta) -> None:
+    isometry_constant(delta, "δ₄ₖ ≤ 0.1", 0.1, closed=True)
+
+
+def _length(value: ArrayLike, name: str) -> float:
+    """The ℓ2 norm of a vector, or a number that stands for one."""
+    if np.ndim(value) == 0:
+        return _checks.number(value, name)
+    return norm(np.abs(_checks.vector(value, name)), 2)

@@ -1,0 +1,131 @@
+"""How likely a random matrix is to be good, and how many samples that takes."""
+
+import math
+from collections.abc import Callable
+
+from scipy.special import betaln, logsumexp
+
+from .. import _checks
+from ._arguments import probability
+from ._transition import statistical_dimension
+
+_METHODS = ("net", "baraniuk", "singular_values")
+
+
+def concentration_rate(eps: float) -> float:
+    """The c in the bound e^(−cm) on either tail of ‖Ax‖², for a unit x."""
+    return eps**2 / 4 - eps**3 / 6
+
+
+def concentration_bound(m: int, eps: float) -> float:
+    """A bound on the probability that ‖Ax‖² differs from ‖x‖² by eps·‖x‖² or more.
+
+    Hypothesis: x is fixed, 0 < eps < 1, and A has m rows of independent N(0, 1/m) or ±1/√m
+    entries. The bound is 2·exp(−m(eps²/4 − eps³/6)), or 1 if that is less.
+
+    >>> import csopt as cs
+    >>> round(cs.theory.concentration_bound(1000, 0.2), 6)
+    0.000344
+    """
+    m, eps = _checks.integer(m, "m", 1), _checks.number(eps, "eps", 0, 1, strict=True)
+    return min(1.0, 2 * math.exp(-m * concentration_rate(eps)))
+
+
+def rip_probability(m: int, n: int, k: int, delta: float, *, method: str = "net") -> float:
+    """A lower bound on the probability that a random m × n matrix has δₖ ≤ delta.
+
+    Hypothesis: 0 < delta < 1, and the entries are independent N(0, 1/m); for the first two methods
+    they may be ±1/√m too. With c = δ²/16 − δ³/48, the probability of failure is at most:
+
+    "net": 2·C(n,k)·9ᵏ·e^(−cm), by concentration on a ¼-net of each support's sphere.
+    "baraniuk": 2·(en/k)ᵏ·(12/δ)ᵏ·e^(−cm), the weaker form that Haupt and Nowak quote.
+    "singular_values": C(n,k)·Σ e^(−mt²/2), summed over t = |√(1±δ) − 1| − √(k/m), by Davidson and
+    Szarek's bound on a Gaussian matrix's singular values. It needs the fewest rows.
+
+    >>> import csopt as cs
+    >>> round(cs.theory.rip_probability(4000, 10**6, 3, 0.5), 3)
+    0.994
+    """
+    m = _checks.integer(m, "m", 1)
+    return max(0.0, -math.expm1(min(0.0, _rip_log_failure(n, k, delta, method)(m))))
+
+
+def rip_samples(n: int, k: int, delta: float, *, failure: float = 0.01, method: str = "net") -> int:
+    """The least m for which `rip_probability` is at least 1 − failure.
+
+    It grows as δ⁻²(k·log(en/k) + log(2/failure)). With 2k for k and delta < 1/√2, one such matrix
+    recovers every k-sparse signal. The constants are pessimistic, and m may exceed n.
+
+    >>> import csopt as cs
+    >>> cs.theory.rip_samples(10**6, 20, 0.7)
+    12063
+    >>> cs.theory.rip_samples(10**6, 20, 0.7, method="singular_values")
+    7502
+    """
+    log_failure, allowed = _rip_log_failure(n, k, delta, method), math.log(probability(failure))
+    low, high = 0, 1
+    while log_failure(high) > allowed:
+        low, high = high, 2 * high
+        if high > 2**500:
+            raise ValueError(f"delta is too small: at {delta:g} the number of rows overflows")
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if log_failure(middle) > allowed else (low, middle)
+    return high
+
+
+def _rip_log_failure(n: int, k: int, delta: float, method: str) -> Callable[[int], float]:
+    """The logarithm of the bound on P(δₖ > delta), as a falling function of m."""
+    n = _checks.integer(n, "n", 1)
+    k, delta = _checks.integer(k, "k", 1, n), _checks.number(delta, "delta", 0, 1, strict=True)
+    method = _checks.choice(method, "method", _METHODS)
+    supports = -math.log(n + 1) - betaln(float(n - k + 1), k + 1)  # log C(n, k)
+    if method == "singular_values":
+        margins = delta / (math.sqrt(1 + delta) + 1), delta / (math.sqrt(1 - delta) + 1)
+        return lambda m: (
+            supports
+            + logsumexp([-(max(0, t * math.sqrt(m) - math.sqrt(k)) ** 2) / 2 for t in margins])
+        )
+    if method == "net":
+        vectors = supports + k * math.log(9)
+    else:
+        vectors = k * math.log(math.e * n / k * 12 / delta)
+    return lambda m: math.log(2) + vectors - m * concentration_rate(delta / 2)
+
+
+def sufficient_samples(n: int, k: int, *, failure: float = 0.01, nonneg: bool = False) -> int:
+    """Gaussian samples that let basis pursuit recover one signal, with probability ≥ 1 − failure.
+
+    Hypothesis: the signal is real, k-sparse and independent of A. With d its
+    `statistical_dimension`, Gordon's theorem asks for m/√(m+1) ≥ √d + √(2·log(1/failure)); and n
+    samples always do. As the problem grows, m/d tends to 1.
+
+    >>> import csopt as cs
+    >>> cs.theory.sufficient_samples(1000, 50)
+    301
+    """
+    dimension = statistical_dimension(n, k, nonneg=nonneg)
+    width = (math.sqrt(dimension) + math.sqrt(-2 * math.log(probability(failure)))) ** 2
+    root = (width + math.sqrt(width**2 + 4 * width)) / 2  # of m² = width·(m+1)
+    return min(int(n), math.ceil(root))
+
+
+def necessary_samples(n: int, k: int, *, constant: float | None = None) -> int:
+    """With fewer samples, no real matrix and no decoder recover every k-sparse signal.
+
+    That number is min(2k, n). If the decoder must also be stable, with
+    ‖x − x̂‖₂ ≤ C·σₖ(x)₁/√k for every x and C = `constant` ≥ 1, comparing volumes gives
+    m ≥ k·log(n/4k)/(2·log(4C+1)) as well.
+
+    >>> import csopt as cs
+    >>> cs.theory.necessary_samples(10**9, 10), cs.theory.necessary_samples(10**9, 10, constant=2)
+    (20, 39)
+    """
+    n = _checks.integer(n, "n", 1)
+    k = _checks.integer(k, "k", 1, n)
+    if constant is None:
+        return min(2 * k, n)
+    stable = (
+        k * math.log(n / (4 * k)) / (2 * math.log(4 * _checks.number(constant, "constant", 1) + 1))
+    )
+    return max(min(2 * k, n), math.ceil(stable))
