@@ -1,0 +1,169 @@
+"""CoSaMP and subspace pursuit: merge new columns with the old, fit, and prune."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+from typing import Any, TypeAlias, Unpack
+
+import numpy as np
+
+from .. import _checks
+from .._linear import MAX_FORMED_ENTRIES
+from .._result import Result
+from ._least_squares import LOOSE, direct, iterative, least_squares
+from ._loop import DEFAULT_MAX_ITER, Iterates, run, until_settled
+from ._models import Projection, Pruning, bind, is_custom
+from ._problem import Estimate, Options, Problem, magnitudes, support_of
+
+Fit: TypeAlias = Callable[[np.ndarray, Estimate], Estimate]
+
+
+def _cosamp(problem: Problem, k: int, fresh: int, project: Projection, fit: Fit) -> Iterates:
+    a = problem.zero()
+    while True:
+        identified = support_of(project(a.proxy, fresh))
+        merged = np.union1d(identified, a.support)
+        b = fit(merged, a)
+        a = problem.estimate(project(b.z, k))
+        yield a
+
+
+def _subspace_pursuit(problem: Problem, k: int, fresh: int, project: Projection) -> Iterates:
+    a = problem.zero()
+    while True:
+        merged = np.union1d(support_of(project(a.proxy, fresh)), a.support)
+        b = least_squares(problem, merged, a, slack=LOOSE)
+        a = least_squares(problem, support_of(project(b.z, k)), b, slack=LOOSE)
+        yield a
+
+
+def _fresh(k: int, factor: float, model: Pruning) -> int:
+    """How many to identify: factor·k, unless the merged fit would have too many unknowns."""
+    wanted = math.ceil(factor * k)
+    if k + wanted < model.room or model.room == model.count:
+        return min(wanted, model.count)
+    return min(wanted, max(1, (model.room - k) // 2))
+
+
+def _doubling(model: Pruning) -> list[int]:
+    """1, 2, 4, …, m/3 and m/2, past which an exact fit need not be the only one."""
+    most = model.room if model.room == model.count else max(1, model.room // 2)
+    full_strength = max(1, model.room // 3)  # the last k at which 2k entries are identified
+    return sorted({*(2**power for power in range(most.bit_length())), full_strength, most})
+
+
+def _until_proxy(problem: Problem, iterates: Iterates, tau: float) -> Iterates:
+    """End once ‖Aᴴ(y − Ax)‖∞ ≤ tau, in the user's units."""
+    bounds, estimate = problem.gains * (tau / problem.size), problem.zero()
+    while (magnitudes(estimate.proxy) > bounds).any():
+        if (following := next(iterates, None)) is None:
+            return
+        yield (estimate := following)
+
+
+def _fit(problem: Problem, method: Any, steps: Any) -> Fit:
+    """The `least_squares` and `inner_iter` arguments, as a function."""
+    method = _checks.choice(method, "least_squares", ("auto", "direct", "iterative"))
+    if steps is not None:
+        if method == "direct":
+            raise ValueError("inner_iter counts iterative steps; drop it or least_squares='direct'")
+        return partial(iterative, problem, slack=0.0, steps=_checks.integer(steps, "inner_iter", 1))
+    if method != "direct":
+        return partial(least_squares if method == "auto" else iterative, problem, slack=LOOSE)
+
+    def bounded(support: np.ndarray, _: Estimate) -> Estimate:
+        formed = isinstance(problem.A.matrix, np.ndarray)
+        if not formed and problem.m * len(support) > MAX_FORMED_ENTRIES:
+            raise ValueError(
+                f"least_squares='direct' would form {problem.m}×{len(support)} entries of A; "
+                f"the limit is {MAX_FORMED_ENTRIES:,}. Use least_squares='iterative'"
+            )
+        return direct(problem, support)
+
+    return bounded
+
+
+def cosamp(
+    A: Any,
+    y: Any,
+    k: int | None = None,
+    *,
+    eta: float | None = None,
+    model: Projection | None = None,
+    factor: float = 2,
+    least_squares: str = "auto",
+    inner_iter: int | None = None,
+    iterations: int | None = None,
+    tau: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Compressive sampling matching pursuit (Needell and Tropp).
+
+    From a = 0: unite a's support with the 2k largest entries of Aᴴ(y − Aa), solve least squares on
+    those columns, keep the k largest entries, and repeat. If δ₄ₖ ≤ 0.1 and y = Ax + e with a
+    k-sparse x, each step gives ‖x − a′‖ ≤ ½‖x − a‖ + 7.5‖e‖.
+
+    It halts when the residual is small (`eta`, `tol`) or has stopped falling. `help(cs.greedy)`
+    has the options that all methods share.
+
+    Args:
+        k: The sparsity. Without it k = 1, 2, 4, …, m/2 are tried until one fits; with noise,
+            give `eta` too, or the largest k fits best.
+        model: `Blocks`, `JointRows`, `Tree`, or a function `project(z, k)` that returns the
+            model's nearest signal to z. It is used both to identify and to prune.
+        factor: Identify factor·k entries. Fewer are taken if the merged support would reach m.
+        least_squares: "direct"; "iterative", for conjugate gradients started at a; or "auto",
+            which is iterative for large operators and sparse matrices.
+        inner_iter: Take this many steps of conjugate gradients; three suffice for the theorem.
+        iterations: Halt after this many iterations (for each k), however the residual moves.
+        tau: Halt once ‖Aᴴ(y − Aa)‖∞ ≤ tau.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(60, 200, rng=0), cs.sensing.sparse_signal(200, 5, rng=1)
+    >>> np.allclose(cosamp(A, A @ x, 5).x, x), len(cosamp(A, A @ x).support)
+    (True, 5)
+    """
+    if is_custom(model):
+        options["normalize"] = False
+    problem = Problem(A, y, eta, options)
+    pruning, fit = bind(model, problem), _fit(problem, least_squares, inner_iter)
+    factor = _checks.number(factor, "factor", strict=True)
+    count = None if iterations is None else _checks.integer(iterations, "iterations", 1)
+    levels = _doubling(pruning) if k is None else [pruning.sparsity(problem, k)]
+
+    def each_level() -> Iterates:
+        for level in filter(None, levels):
+            steps = _cosamp(problem, level, _fresh(level, factor, pruning), pruning.project, fit)
+            yield from until_settled(steps) if count is None else islice(steps, count)
+
+    iterates = each_level()
+    if tau is not None:
+        iterates = _until_proxy(problem, iterates, _checks.number(tau, "tau"))
+    return run(
+        "cosamp",
+        problem,
+        iterates,
+        max_iter=DEFAULT_MAX_ITER if count is None else None,
+        must_fit=k is None and eta is not None and tau is None,
+        tidy=not is_custom(model),
+    )
+
+
+def subspace_pursuit(
+    A: Any, y: Any, k: int, *, eta: float | None = None, **options: Unpack[Options]
+) -> Result:
+    """Subspace pursuit (Dai and Milenkovic).
+
+    It is CoSaMP that identifies k entries, not 2k, and fits again after pruning.
+    `help(cs.greedy)` has the options.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(60, 200, rng=0), cs.sensing.sparse_signal(200, 5, rng=1)
+    >>> np.allclose(subspace_pursuit(A, A @ x, 5).x, x)
+    True
+    """
+    problem = Problem(A, y, eta, options)
+    k, pruning = problem.sparsity(k), bind(None, problem)
+    iterates = _subspace_pursuit(problem, k, _fresh(k, 1, pruning), pruning.project)
+    return run("subspace_pursuit", problem, until_settled(iterates), max_iter=DEFAULT_MAX_ITER)

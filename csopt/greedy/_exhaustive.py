@@ -1,0 +1,111 @@
+"""The ℓ0 problem, solved by trying every support."""
+
+import math
+from itertools import chain, combinations, islice
+from typing import Any, Unpack
+
+import numpy as np
+
+from .. import _checks
+from .._result import Result
+from ._least_squares import direct
+from ._loop import Iterates, run
+from ._omp import fitting, pursuit
+from ._problem import SMALL_ENTRIES, Estimate, Options, Problem
+
+_BATCH_ENTRIES = 2**18
+_INSTANT = 30_000  # supports that can be tried before a refusal without delaying it
+
+
+def _search(problem: Problem, deepest: int) -> Iterates:
+    """The best fit so far, after each batch of supports, smaller supports first."""
+    best = problem.zero()
+    for size in range(1, deepest + 1):
+        supports = combinations(range(problem.n), size)
+        batch_size = max(1, _BATCH_ENTRIES // (problem.m * size + problem.y.size))
+        while (flat := np.fromiter(chain.from_iterable(islice(supports, batch_size)), int)).size:
+            batch = flat.reshape(-1, size)
+            candidate = direct(problem, batch[_misfits(problem, batch).argmin()])
+            if candidate.misfit < best.misfit - 1e-14:
+                best = candidate
+            yield best
+
+
+def _misfits(problem: Problem, supports: np.ndarray) -> np.ndarray:
+    """Each support's least-squares residual: the trailing block of R in [A_S y] = QR."""
+    (count, size), y = supports.shape, problem.y.reshape(problem.m, -1)
+    used, places = np.unique(supports, return_inverse=True)
+    blocks = np.empty((count, size + y.shape[1], problem.m), y.dtype)
+    blocks[:, :size], blocks[:, size:] = problem.columns(used).T[places], y.T
+    R = np.linalg.qr(blocks.mT, mode="r")
+    # Dependent columns leave a pivot of rounding error, and a smaller support fits as well.
+    pivots = abs(R[:, :size, :size].diagonal(axis1=1, axis2=2))
+    independent = pivots.min(axis=1) > 1e-11 * pivots.max(axis=1)
+    return np.where(independent, np.linalg.norm(R[:, size:, size:], axis=(1, 2)), np.inf)
+
+
+def _depth(n: int, budget: int, most: int) -> int:
+    """The largest size, up to `most`, through which the supports number at most `budget`."""
+    size = 0
+    while size < most and (budget := budget - math.comb(n, size + 1)) >= 0:
+        size += 1
+    return size
+
+
+def _known_fit(problem: Problem, size: int, *, must_exist: bool) -> Estimate | None:
+    """A fit with at most `size` columns, if OMP finds one."""
+    iterates = pursuit(problem, None)
+    iterates = fitting(problem, iterates) if must_exist else iterates
+    # Once m or n columns are in, one more draw ends the pursuit and shows that nothing fits.
+    draws = size + (size >= min(problem.m, problem.n))
+    return next((a for a in islice(iterates, draws) if a.misfit <= problem.goal), None)
+
+
+def _exhaustive(problem: Problem, k: int | None, limit: int) -> Iterates:
+    most = min(problem.m, problem.n) if k is None else k
+    affordable = _depth(problem.n, limit, most)
+    known = _known_fit(problem, min(most, affordable + 1), must_exist=k is None)
+    if known is not None:
+        yield from _search(problem, len(known.support) - 1)
+        yield known
+    elif affordable == most:
+        yield from _search(problem, most)
+    else:
+        yield from _search(problem, _depth(problem.n, min(limit, _INSTANT), most))
+        raise ValueError(
+            f"an exhaustive search may need supports of {affordable + 1} or more of the "
+            f"{problem.n} columns, and so pass its limit of {limit:,} supports. Give "
+            f"k ≤ {affordable}, raise limit, or use omp or BasisPursuit"
+        )
+
+
+def exhaustive(
+    A: Any,
+    y: Any,
+    k: int | None = None,
+    *,
+    eta: float | None = None,
+    limit: int = 10**7,
+    **options: Unpack[Options],
+) -> Result:
+    """Minimise ‖z‖₀ subject to ‖Az − y‖ ≤ eta (by default Az = y), by trying every support.
+
+    With k, only supports of up to k entries are tried, and if none fits the answer is the best
+    of them. Without k, samples that nothing fits raise `InfeasibleError`. An iteration is a batch
+    of supports. `help(cs.greedy)` has the other options.
+
+    Args:
+        limit: The most supports to try. OMP first bounds the answer's size; if the search could
+            still pass the limit, a `ValueError` comes at once.
+
+    >>> exhaustive([[1, 0, 1], [0, 1, 1]], [2, 2]).x
+    array([0., 0., 2.])
+    """
+    problem = Problem(A, y, eta, options)
+    if problem.A.matrix is None:
+        raise ValueError(
+            f"a {problem.m}×{problem.n} operator is past the limit of an exhaustive search, "
+            f"{SMALL_ENTRIES:,} entries; use omp or cosamp"
+        )
+    k, limit = None if k is None else problem.sparsity(k), _checks.integer(limit, "limit", 1)
+    return run("exhaustive", problem, _exhaustive(problem, k, limit), must_fit=k is None)

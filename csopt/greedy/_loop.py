@@ -1,0 +1,116 @@
+"""The loop that runs every method: stopping, reporting and the Result."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from .._errors import warn
+from .._linear import Dense
+from .._progress import progress_bar
+from .._result import Result, Status
+from ._least_squares import direct, least_squares
+from ._problem import Estimate, Problem, magnitudes, norm, support_of
+
+Iterates: TypeAlias = Iterator[Estimate]
+
+DEFAULT_MAX_ITER = 5000  # for the methods that have no end of their own
+_DIVERGED = 1e8  # a misfit, relative to ‖y‖
+
+
+def run(
+    name: str,
+    problem: Problem,
+    iterates: Iterates,
+    *,
+    max_iter: int | None = None,
+    must_fit: bool = False,
+    tidy: bool = True,
+) -> Result:
+    """Draw iterates until one fits, the method ends or a limit is reached; report the best.
+
+    `max_iter` is the method's default. With `must_fit`, ending short of the goal is a failure.
+    """
+    max_iter = problem.max_iter or max_iter
+    best, count = problem.zero(), 0
+    status, reason = Status.CONVERGED, ""
+    with progress_bar(show=problem.progress, desc=name) as bar:
+        while best.misfit > problem.goal and (estimate := next(iterates, None)) is not None:
+            if count == max_iter:  # known only now: the method might have ended instead
+                status, reason = Status.LIMIT, f"reached max_iter={max_iter}"
+                break
+            count += 1
+            bar.update()
+            if problem.callback is not None:
+                problem.callback(problem.signal(estimate.z))
+            if not estimate.misfit < _DIVERGED:
+                status, reason = Status.INACCURATE, "diverged (if you gave a step, shorten it)"
+                break
+            if estimate.misfit <= best.misfit:
+                best = estimate
+            if problem.out_of_time and best.misfit > problem.goal:
+                status, reason = Status.LIMIT, "reached time_limit"
+                break
+
+    fits = best.misfit <= problem.goal
+    if tidy and best.misfit <= problem.tol:
+        best = _tidied(problem, best)
+    x = problem.signal(best.z)
+    misfit = norm((problem.A @ x - problem.samples) / problem.size)
+    if status == Status.CONVERGED and (must_fit or fits) and misfit > problem.goal + 1e-9:
+        status, reason = Status.INACCURATE, "ended without fitting the samples"
+    if reason:
+        warn(
+            f"{name} {reason}; its best residual is {misfit * problem.size:.3g}, "
+            f"against a tolerance of {problem.goal * problem.size:.3g}"
+        )
+    return Result(
+        x=x,
+        status=status,
+        objective=float(len(support_of(x))),
+        residual=misfit * problem.size,
+        solver=name,
+        iterations=count,
+        seconds=time.perf_counter() - problem.started,
+    )
+
+
+def until_settled(iterates: Iterates, patience: int = 10) -> Iterates:
+    """End at a fixed point, or once `patience` iterates in a row set no record for the misfit.
+
+    On noisy data a method may cycle, or wander among supports that fit equally well.
+    """
+    record, idle, previous = math.inf, 0, None
+    for estimate in iterates:
+        yield estimate
+        if previous is not None and norm(estimate.z - previous.z) <= 1e-7 * estimate.misfit:
+            return
+        if estimate.misfit < (1 - 1e-6) * record:
+            record, idle = estimate.misfit, 0
+        elif estimate.misfit <= 10 * max(record, 1):  # a diverging run has not settled
+            idle += 1
+        if idle == patience:
+            return
+        previous = estimate
+
+
+def _tidied(problem: Problem, exact: Estimate) -> Estimate:
+    """Drop the entries no larger than an exact fit's own error, if the rest fit as well.
+
+    They are what remains of wrong choices, and of a k above the true sparsity.
+    """
+    support = exact.support
+    if exact.misfit > 1e-14 and isinstance(problem.A, Dense):  # full precision is one solve away
+        exact = min(exact, direct(problem, support), key=lambda fit: fit.misfit)
+    sizes = magnitudes(exact.z[support])
+    for factor in 100, 3:
+        dust = sizes <= factor * max(exact.misfit, 1e-14)
+        if not dust.any():
+            break
+        if np.linalg.norm(sizes[dust]) <= 10 * factor * max(exact.misfit, 1e-14):
+            cleaned = least_squares(problem, support[~dust], exact, slack=0.01)
+            if cleaned.misfit <= problem.tol:
+                return cleaned
+    return exact

@@ -1,0 +1,208 @@
+"""Signal models: what takes the place of keeping the k largest entries."""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import _checks
+from ._problem import Problem, largest, magnitudes, restricted
+
+Projection: TypeAlias = Callable[[np.ndarray, int], np.ndarray]
+
+
+class Model:
+    """A model whose projection keeps some entries as they are, and zeroes the rest."""
+
+    def __call__(self, z: Any, k: int) -> np.ndarray:
+        values = _checks.array(z, "z")
+        if values.ndim not in (1, 2):
+            raise ValueError(f"z must be a vector or a matrix, got shape {values.shape}")
+        self._sizes(len(values))
+        return self._project(values, _checks.integer(k, "k"))
+
+    def _project(self, z: np.ndarray, k: int) -> np.ndarray:
+        return restricted(z, self._select(magnitudes(z), k))
+
+    def _select(self, sizes: np.ndarray, k: int) -> np.ndarray:
+        """The indices to keep, given the entries' magnitudes."""
+        raise NotImplementedError
+
+    def _sizes(self, n: int) -> np.ndarray | None:
+        """Check that the model suits n entries. If k counts blocks, give their sizes."""
+        return None
+
+
+class JointRows(Model):
+    """Keep the k rows of largest ℓ2 norm; of a vector, the k largest entries.
+
+    This is the default model: a matrix of samples gives signals with one support.
+
+    >>> JointRows()([[3, 4], [0, 4.5], [1, 1]], 1)
+    array([[3., 4.],
+           [0., 0.],
+           [0., 0.]])
+    """
+
+    def _select(self, sizes: np.ndarray, k: int) -> np.ndarray:
+        return largest(sizes, k)
+
+
+class Blocks(Model):
+    """Keep the k blocks of largest ℓ2 norm. With this model k counts blocks.
+
+    `groups` is a label for each entry, or one number: the length of consecutive blocks.
+
+    >>> Blocks(2)([3, 3, 4, 0], 1), Blocks(["a", "b", "a", "b"])([3, 3, 4, 0], 1)
+    (array([3., 3., 0., 0.]), array([3., 0., 4., 0.]))
+    """
+
+    def __init__(self, groups: Any) -> None:
+        self._length, self._labels = 0, np.arange(0)
+        if np.ndim(groups) == 0:
+            self._length = _checks.integer(groups, "groups", 1)
+        elif np.ndim(groups) == 1:
+            self._labels = np.unique(groups, return_inverse=True)[1]
+        else:
+            raise ValueError(f"groups must be a vector of labels, got shape {np.shape(groups)}")
+
+    def _labelled(self, n: int) -> np.ndarray:
+        return np.arange(n) // self._length if self._length else self._labels
+
+    def _select(self, sizes: np.ndarray, k: int) -> np.ndarray:
+        labels = self._labelled(len(sizes))
+        return np.flatnonzero(np.isin(labels, largest(np.bincount(labels, sizes**2), k)))
+
+    def _sizes(self, n: int) -> np.ndarray:
+        labels = self._labelled(n)
+        if len(labels) != n:
+            raise ValueError(f"groups has {len(labels)} labels, but the signal has {n} entries")
+        return np.bincount(labels)
+
+
+class Tree(Model):
+    """Keep at most k entries, each with its parent: the shape of a wavelet transform's edges.
+
+    `parents` is a basis from `sensing.wavelet`, or each entry's parent, with −1 for a root.
+
+    The exact projection costs O(nk). This one charges a price for each entry, finds the most
+    profitable tree in O(n), and bisects for the lowest price at which that has k′ ≤ k entries. No
+    tree of k′ entries holds more energy. Any room left goes to the largest entries next to it.
+
+    >>> Tree([-1, 0, 0, 1])([1, 1, 2, 9], 3)
+    array([1., 1., 0., 9.])
+    """
+
+    def __init__(self, parents: Any) -> None:
+        parents = np.asarray(getattr(parents, "parents", parents))
+        if parents.dtype.kind not in "iu" or parents.ndim != 1 or parents.size == 0:
+            raise TypeError("parents must be a basis from sensing.wavelet, or a vector of indices")
+        if parents.min() < -1 or parents.max() >= len(parents):
+            raise ValueError(f"parents must lie between -1 (a root) and {len(parents) - 1}")
+        self._parents = parents.astype(np.intp)
+        self._by_parent = np.argsort(self._parents, kind="stable")
+        self._first_child = np.searchsorted(self._parents[self._by_parent], range(len(parents) + 1))
+
+        # For each depth: its nodes, and where their parents stand in the depth above.
+        self._levels = [np.flatnonzero(self._parents < 0)]
+        while (children := np.flatnonzero(np.isin(self._parents, self._levels[-1]))).size:
+            self._levels.append(children)
+        if sum(map(len, self._levels)) < len(parents):
+            raise ValueError("parents has a cycle: every entry must lead to a root, marked -1")
+        self._links = [
+            np.searchsorted(upper, self._parents[lower]) for upper, lower in pairwise(self._levels)
+        ]
+
+    def _sizes(self, n: int) -> None:
+        if n != len(self._parents):
+            raise ValueError(f"the tree has {len(self._parents)} nodes, but the signal {n} entries")
+
+    def _select(self, sizes: np.ndarray, k: int) -> np.ndarray:
+        energy = (sizes / (sizes.max() or 1.0)) ** 2
+        by_level = [energy[level] for level in self._levels]
+        if len(whole := self._most_profitable(by_level, 0.0)) <= k:
+            return whole
+        kept, too_cheap, enough = whole[:0], 1e-40, 1.0
+        while len(kept) < k and enough > (1 + 1e-9) * too_cheap:
+            price = np.sqrt(too_cheap * enough)
+            if len(tree := self._most_profitable(by_level, price)) <= k:
+                kept, enough = tree, price
+            else:
+                too_cheap = price
+        return self._filled(kept, energy, k)
+
+    def _most_profitable(self, energies: list[np.ndarray], price: float) -> np.ndarray:
+        """The tree that maximises its energy less `price` for each node."""
+        profits = [energy - price for energy in energies]
+        for depth, links in reversed(list(enumerate(self._links))):
+            gains = np.maximum(profits[depth + 1], 0)
+            profits[depth] += np.bincount(links, gains, len(profits[depth]))
+        kept = [profits[0] > 0]
+        for profit, links in zip(profits[1:], self._links, strict=True):
+            kept.append((profit > 0) & kept[-1][links])
+        return np.concatenate([level[mask] for level, mask in zip(self._levels, kept, strict=True)])
+
+    def _filled(self, kept: np.ndarray, energy: np.ndarray, k: int) -> np.ndarray:
+        inside = np.zeros(len(energy) + 1, bool)
+        inside[kept] = inside[-1] = True  # the last stands for the roots' parent, −1
+        border = np.flatnonzero(inside[self._parents] & ~inside[:-1])
+        room = k - len(kept)
+        best = border[np.argsort(-energy[border], kind="stable")[:room]] if room else []
+        heap = [(-energy[node], node) for node in best]
+        for _ in range(room):
+            _, node = heapq.heappop(heap)
+            inside[node] = True
+            for child in self._by_parent[self._first_child[node] : self._first_child[node + 1]]:
+                heapq.heappush(heap, (-energy[child], child))
+        return np.flatnonzero(inside[:-1])
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """A model bound to a problem."""
+
+    project: Projection
+    room: int  # how many entries or blocks the samples can determine
+    count: int  # how many there are
+
+    def sparsity(self, problem: Problem, k: Any) -> int:
+        if (k := problem.sparsity(k)) > self.room:
+            raise ValueError(
+                f"k counts blocks here, and must be at most {self.room}, got {k}: of the "
+                f"{self.count} blocks, {problem.m} samples determine no more than {self.room}"
+            )
+        return k
+
+
+def is_custom(model: Any) -> bool:
+    """Whether the model is the user's own projection, which may depend on the signal's units."""
+    return model is not None and not isinstance(model, Model)
+
+
+def bind(model: Projection | None, problem: Problem) -> Pruning:
+    """The `model=` argument, checked, as a projection in the problem's units."""
+    room, count = min(problem.m, problem.n), problem.n
+    model = JointRows() if model is None else model
+    if isinstance(model, Model):
+        if (sizes := model._sizes(problem.n)) is not None:
+            room, count = int(np.sum(np.sort(sizes).cumsum() <= problem.m)), len(sizes)
+        return Pruning(model._project, room, count)
+    if not callable(model) or isinstance(model, type):
+        raise TypeError(
+            "model must be Blocks(groups), JointRows(), Tree(parents), "
+            f"or a function project(z, k); got {model!r}"
+        )
+    unit = problem.size * problem.gains[0]  # all the gains are equal for such a model
+
+    def project(z: np.ndarray, k: int) -> np.ndarray:
+        kept = _checks.array(model(unit * z, k), "model(z, k)")
+        if kept.shape != z.shape:
+            raise ValueError(f"model(z, k) must have z's shape {z.shape}, got {kept.shape}")
+        if np.iscomplexobj(kept) and not np.iscomplexobj(z):
+            raise TypeError("model(z, k) is complex for a real problem; pass y as complex")
+        return kept.astype(z.dtype) / unit
+
+    return Pruning(project, room, count)

@@ -1,0 +1,116 @@
+"""StOMP and ROMP: matching pursuits that add many columns at each stage."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from .. import _checks
+from .._result import Result
+from ._least_squares import least_squares
+from ._loop import Iterates, run
+from ._problem import NEGLIGIBLE, Estimate, Options, Problem, largest, magnitudes
+
+
+def _new_correlations(a: Estimate, chosen: np.ndarray) -> np.ndarray:
+    """|Aᴴr|, with zeros for the chosen columns and for those that cannot help."""
+    correlations = magnitudes(a.proxy)
+    correlations[chosen] = 0
+    correlations[correlations <= NEGLIGIBLE] = 0
+    return correlations
+
+
+def _stomp(problem: Problem, threshold: float, stages: int) -> Iterates:
+    a, chosen = problem.zero(), np.arange(0)
+    for _ in range(stages):
+        correlations = _new_correlations(a, chosen)
+        noise_level = a.misfit / math.sqrt(problem.m)
+        passing = max(1, int(np.count_nonzero(correlations > threshold * noise_level)))
+        found = largest(correlations, min(passing, (problem.m - len(chosen) + 1) // 2))
+        if len(found) == 0:
+            return
+        chosen = np.union1d(chosen, found)
+        a = least_squares(problem, chosen, a)
+        yield a
+
+
+def _matched_threshold(threshold: float, y: np.ndarray) -> float:
+    """The threshold for rows of several real numbers that lets as much noise pass as for one."""
+    from scipy.special import chdtrc, chdtri
+
+    freedom = y[0].size * (2 if np.iscomplexobj(y) else 1)
+    if freedom == 1 or (false_alarms := chdtrc(1, threshold**2)) == 0:
+        return threshold
+    return math.sqrt(chdtri(freedom, false_alarms) / freedom)
+
+
+def stomp(
+    A: Any,
+    y: Any,
+    *,
+    eta: float | None = None,
+    threshold: float = 2.5,
+    stages: int = 10,
+    **options: Unpack[Options],
+) -> Result:
+    """Stagewise orthogonal matching pursuit (Donoho, Tsaig, Drori and Starck).
+
+    Each stage adds every column with |aⱼᴴr| > threshold·‖r‖/√m, and solves least squares on all
+    those added. A stage at which none passes takes the strongest, since with few samples none may,
+    and no stage uses more than half of the dimensions that remain. It needs no sparsity; with
+    noise, give `eta`. `help(cs.greedy)` has the other options.
+
+    Args:
+        threshold: In standard deviations, usually from 2 to 3. For complex data or several
+            signals it is lowered to keep the same rate of false alarms.
+        stages: The most stages to run.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(60, 200, rng=0), cs.sensing.sparse_signal(200, 5, rng=1)
+    >>> np.allclose(stomp(A, A @ x).x, x)
+    True
+    """
+    problem = Problem(A, y, eta, options)
+    threshold = _matched_threshold(_checks.number(threshold, "threshold", strict=True), problem.y)
+    iterates = _stomp(problem, threshold, _checks.integer(stages, "stages", 1))
+    return run("stomp", problem, iterates, must_fit=eta is not None)
+
+
+def _romp(problem: Problem, k: int) -> Iterates:
+    a, chosen = problem.zero(), np.arange(0)
+    for _ in range(k):
+        correlations = _new_correlations(a, chosen)
+        identified = largest(correlations, min(k, problem.m - len(chosen)))
+        if len(identified) == 0:
+            return
+        chosen = np.union1d(chosen, identified[_comparable(correlations[identified])])
+        a = least_squares(problem, chosen, a)
+        yield a if len(chosen) <= k else least_squares(problem, largest(magnitudes(a.z), k), a)
+        if a.misfit <= problem.tol:
+            return
+
+
+def _comparable(sizes: np.ndarray) -> np.ndarray:
+    """Of the subsets in which no size exceeds twice another, the one of greatest energy."""
+    order = np.argsort(sizes)
+    rising = sizes[order]
+    ends = np.searchsorted(rising, 2 * rising, side="right")
+    energy_below = np.concatenate([[0], np.cumsum(rising**2)])
+    start = np.argmax(energy_below[ends] - energy_below[:-1])
+    return order[start : ends[start]]
+
+
+def romp(A: Any, y: Any, k: int, *, eta: float | None = None, **options: Unpack[Options]) -> Result:
+    """Regularised orthogonal matching pursuit (Needell and Vershynin).
+
+    Of the k largest entries of Aᴴr, each iteration adds the most energetic set whose sizes are
+    within a factor of 2, and solves least squares. It ends after k iterations, or at an exact fit.
+    What it reports is the fit on its k largest entries. `help(cs.greedy)` has the options.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(60, 200, rng=0), cs.sensing.sparse_signal(200, 5, rng=1)
+    >>> np.allclose(romp(A, A @ x, 5).x, x)
+    True
+    """
+    problem = Problem(A, y, eta, options)
+    return run("romp", problem, _romp(problem, problem.sparsity(k)))

@@ -1,0 +1,125 @@
+"""Iterative hard thresholding and hard thresholding pursuit: a gradient step, then pruning."""
+
+from typing import Any, Unpack
+
+from .. import _checks
+from .._result import Result
+from ._least_squares import LOOSE, least_squares
+from ._loop import DEFAULT_MAX_ITER, Iterates, run, until_settled
+from ._models import Projection, bind, is_custom
+from ._problem import Estimate, Options, Problem, norm, restricted, support_of
+
+_MOST_HALVINGS = 50
+
+
+def _iht(problem: Problem, k: int, project: Projection, step: float) -> Iterates:
+    a = problem.zero()
+    while True:
+        a = problem.estimate(project(a.z + step * a.proxy, k))
+        yield a
+
+
+def _normalized_iht(problem: Problem, k: int, project: Projection) -> Iterates:
+    a = problem.zero()
+    while a.proxy.any():
+        step = _best_step(problem, a, k, project)
+        for _ in range(_MOST_HALVINGS):
+            b = problem.estimate(project(a.z + step * a.proxy, k))
+            if b.misfit**2 <= a.misfit**2 - 0.01 * norm(b.z - a.z) ** 2 / step:
+                break
+            step /= 2
+        else:
+            return
+        yield (a := b)
+
+
+def _best_step(problem: Problem, a: Estimate, k: int, project: Projection) -> float:
+    """The step that minimises the residual if the support stays as it is."""
+    gradient = restricted(a.proxy, a.support)
+    if norm(gradient) <= 1e-12 * norm(a.proxy):  # at the start, or at this support's best fit
+        gradient = restricted(a.proxy, support_of(project(a.proxy, k)))
+    image = norm(problem.forward(gradient))
+    return (norm(gradient) / image) ** 2 if image else 1.0
+
+
+def _htp(problem: Problem, k: int, project: Projection, step: float) -> Iterates:
+    a = problem.zero()
+    while True:
+        support = support_of(project(a.z + step * a.proxy, k))
+        a = least_squares(problem, support, a, slack=LOOSE)
+        yield a
+
+
+def _rescaled_step(problem: Problem, step: Any) -> float:
+    """The user's step for A, as a step for the problem's multiple of A."""
+    return _checks.number(step, "step", strict=True) / float(problem.gains[0]) ** 2
+
+
+def iht(
+    A: Any,
+    y: Any,
+    k: int,
+    *,
+    eta: float | None = None,
+    step: float | None = None,
+    model: Projection | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Iterative hard thresholding (Blumensath and Davies): a ← Hₖ(a + μ·Aᴴ(y − Aa)).
+
+    Hₖ keeps the k largest entries. By default μ adapts, as in normalised IHT: it is the best step
+    on the present support, halved until the residual falls enough. `help(cs.greedy)` has the
+    options that all methods share.
+
+    Args:
+        step: A fixed μ, for A as it is given. The textbook's is 1, which is safe if ‖A‖₂ ≤ 1.
+        model: In place of Hₖ: `Blocks`, `JointRows`, `Tree`, or a function `project(z, k)`.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(60, 200, rng=0), cs.sensing.sparse_signal(200, 5, rng=1)
+    >>> bool(abs(iht(1000 * A, 1000 * A @ x, 5).x - x).max() < 1e-9)
+    True
+    """
+    if step is not None or is_custom(model):
+        options["normalize"] = False
+    problem = Problem(A, y, eta, options)
+    pruning = bind(model, problem)
+    k = pruning.sparsity(problem, k)
+    if step is None:
+        iterates = _normalized_iht(problem, k, pruning.project)
+    else:
+        iterates = _iht(problem, k, pruning.project, _rescaled_step(problem, step))
+    return run(
+        "iht",
+        problem,
+        until_settled(iterates),
+        max_iter=DEFAULT_MAX_ITER,
+        tidy=not is_custom(model),
+    )
+
+
+def htp(
+    A: Any,
+    y: Any,
+    k: int,
+    *,
+    eta: float | None = None,
+    step: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Hard thresholding pursuit (Foucart): least squares on the support of Hₖ(a + μ·Aᴴ(y − Aa)).
+
+    By default μ = 1, for columns of norm 1; `step` is a μ for A as it is given.
+    `help(cs.greedy)` has the other options.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(60, 200, rng=0), cs.sensing.sparse_signal(200, 5, rng=1)
+    >>> bool(abs(htp(A, A @ x, 5).x - x).max() < 1e-9)
+    True
+    """
+    if step is not None:
+        options["normalize"] = False
+    problem = Problem(A, y, eta, options)
+    length = 1.0 if step is None else _rescaled_step(problem, step)
+    iterates = _htp(problem, problem.sparsity(k), bind(None, problem).project, length)
+    return run("htp", problem, until_settled(iterates), max_iter=DEFAULT_MAX_ITER)
