@@ -129,15 +129,11 @@ def error_curves(
         "k": axis(k, "k", partial(_checks.integer, low=1, high=design.n)),
         "noise": axis(noise, "noise", _checks.number),
     }
-    varied = [name for name, values in grid.items() if len(values) > 1]
-    varied = (
-        varied
-        or [name for name, given in zip(grid, (m, k, noise), strict=True) if np.ndim(given)][-1:]
-    )
+    listed = [name for name, given in zip(grid, (m, k, noise), strict=True) if np.ndim(given)]
+    varied = [name for name, values in grid.items() if len(values) > 1] or listed[-1:]
     if len(varied) != 1:
-        raise ValueError(
-            f"exactly one of m, k and noise must be a sequence, got {' and '.join(varied) or 'none'}"
-        )
+        got = " and ".join(varied) or "none"
+        raise ValueError(f"exactly one of m, k and noise must be a sequence, got {got}")
     outcomes = run_trials(
         design,
         list(itertools.product(grid["m"], grid["k"], grid["noise"])),

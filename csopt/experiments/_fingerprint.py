@@ -11,7 +11,7 @@ import hashlib
 import numbers
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -21,28 +21,36 @@ import numpy as np
 import scipy.sparse as sp
 
 _LIBRARIES = (Path(sysconfig.get_path("stdlib")), Path(__file__).parent.parent)
-_MUTATORS = {"add", "append", "extend", "insert", "pop", "put", "setdefault", "update", "write"}
-_DEEPEST = 24
+_MACHINERY = {"_io", "logging", "queue", "threading", "tqdm"}  # their state belongs to a process
+_LOOKUPS = {"LOAD_ATTR", "LOAD_METHOD"}
+_MUTATORS = {"add", "append", "extend", "insert", "pop", "setdefault", "update"}
+_PLAIN = (numbers.Number, str, bytes, range, slice, PurePath, np.dtype)
+_DEEPEST = 60
 
 
 def fingerprint(value: Any) -> str:
-    return hashlib.sha256(repr(_describe(value, ())).encode()).hexdigest()[:16]
+    """Sixteen hexadecimal digits."""
+    seen: dict[int, tuple[Any, str]] = {}  # holds each object, so that its id is not reused
+
+    def digest(part: Any, depth: int = 0) -> str:
+        if isinstance(part, np.generic):
+            part = part.item()
+        if part is None or isinstance(part, _PLAIN):
+            return repr(part)
+        if id(part) not in seen:
+            seen[id(part)] = part, "..."  # what a cycle finds
+            if depth < _DEEPEST:
+                text = repr(_describe(part, functools.partial(digest, depth=depth + 1)))
+                seen[id(part)] = part, hashlib.sha256(text.encode()).hexdigest()[:16]
+        return seen[id(part)][1]
+
+    return digest(value)
 
 
-def _describe(value: Any, within: tuple[int, ...]) -> Any:
-    """Nested lists of plain values. `within` holds the objects that led here, to stop cycles."""
-    if isinstance(value, np.generic):
-        return repr(value.item())
-    if value is None or isinstance(value, numbers.Number | str | bytes | range | slice | PurePath):
-        return repr(value)
+def _describe(value: Any, describe: Callable[[Any], str]) -> Any:
+    """The value in terms of its parts' fingerprints."""
     if isinstance(value, ModuleType):
         return value.__name__
-    if isinstance(value, np.dtype):
-        return value.str
-    if id(value) in within or len(within) > _DEEPEST:
-        return "..."
-    describe = functools.partial(_describe, within=(*within, id(value)))
-
     if isinstance(value, np.ndarray):
         if value.dtype.hasobject:
             return describe(value.tolist())
@@ -54,9 +62,9 @@ def _describe(value: Any, within: tuple[int, ...]) -> Any:
     if isinstance(value, list | tuple):
         return [describe(entry) for entry in value]
     if isinstance(value, Mapping):
-        return sorted(repr([describe(key), describe(value[key])]) for key in value)
+        return [(describe(key), describe(value[key])) for key in sorted(value, key=describe)]
     if isinstance(value, set | frozenset):
-        return sorted(repr(describe(entry)) for entry in value)
+        return sorted(map(describe, value))
     if isinstance(value, CodeType):
         return [(step.opname, describe(step.argval)) for step in dis.get_instructions(value)]
     return describe(_parts(value))
@@ -67,7 +75,8 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
-        return [value.__func__, value.__self__]
+        owner = value.__self__
+        return [value.__func__, owner if isinstance(owner, type) else _state(owner, value)]
     if isinstance(value, FunctionType):
         return _function_parts(value)
     if isinstance(value, type):
@@ -82,11 +91,7 @@ def _parts(value: Any) -> list[Any]:
         return [value.__wrapped__]
     if callable(value) and hasattr(value, "__name__") and _is_installed(type(value)):
         return [value.__name__]  # a built-in function
-    if hasattr(value, "get_params"):  # a scikit-learn estimator, fitted or not
-        return [type(value), value.get_params()]
-    if hasattr(value, "to_numpy"):
-        return [value.to_numpy()]
-    return [type(value), _attributes(value)]
+    return _state(value, value.__call__ if callable(value) else None)
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
@@ -99,53 +104,53 @@ def _function_parts(function: FunctionType) -> list[Any]:
     for steps in _instructions(code):
         names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
         read |= {name: function.__globals__[name] for name in names & function.__globals__.keys()}
-        attributes = {step.argval for step in steps if step.opname in {"LOAD_ATTR", "LOAD_METHOD"}}
+        attributes = {step.argval for step in steps if step.opname in _LOOKUPS}
         for name, module in list(read.items()):  # the user's own modules are looked into
             if isinstance(module, ModuleType) and not _is_installed(module):
                 read |= {f"{name}.{key}": vars(module).get(key) for key in attributes}
-    return [code, function.__defaults__, function.__kwdefaults__, _unchanged(read, [code])]
+    return [code, function.__defaults__, function.__kwdefaults__, _unchanged(read, code)]
 
 
-def _attributes(instance: Any) -> dict[str, Any]:
-    kinds = type(instance).__mro__
-    slots = [name for kind in kinds for name in vars(kind).get("__slots__", ())]
+def _state(instance: Any, method: Any) -> list[Any]:
+    """An instance's class and attributes, but for those that calling `method` changes."""
+    kind = type(instance)
+    if hasattr(kind, "get_params"):  # a scikit-learn estimator, fitted or not
+        return [kind, instance.get_params()]
+    if hasattr(kind, "to_numpy"):
+        return [instance.to_numpy()]
+    if kind.__module__.partition(".")[0] in _MACHINERY:
+        return [kind]
+    slots = [name for base in kind.__mro__ for name in vars(base).get("__slots__", ())]
     held = {name: getattr(instance, name, None) for name in slots if name[:2] != "__"}
-    held |= getattr(instance, "__dict__", {})
-    if type(instance).__module__.partition(".")[0] in {"logging", "threading", "queue", "_io"}:
-        return {}  # the process's own machinery
-    members = {name: member for kind in kinds for name, member in vars(kind).items()}
-    methods = [
-        member.__code__
-        for name, member in members.items()
-        if isinstance(member, FunctionType)
-        and name not in {"__init__", "__post_init__"}
-        and (name == "__call__" or not name.startswith(("set", "__")))
-        and not _is_installed(member)
-    ]
-    cached = {name for name in held if isinstance(members.get(name), functools.cached_property)}
-    return _unchanged({name: held[name] for name in held.keys() - cached}, methods)
+    for name, value in getattr(instance, "__dict__", {}).items():
+        if not isinstance(getattr(kind, name, None), functools.cached_property):
+            held[name] = value
+    return [kind, _unchanged(held, method.__code__) if hasattr(method, "__code__") else held]
 
 
-def _unchanged(variables: dict[str, Any], codes: list[CodeType]) -> dict[str, Any]:
+def _unchanged(variables: dict[str, Any], code: CodeType) -> dict[str, Any]:
     """The variables or attributes that this code neither assigns to nor visibly mutates."""
     changed = set()
-    for steps in (steps for code in codes for steps in _instructions(code)):
-        for i, step in enumerate(steps):
-            if not isinstance(step.argval, str) or step.argval not in variables:
-                continue
-            assigned = step.opname in {"STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"}
-            loaded = step.opname in {"LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"}
-            if assigned or (loaded and _mutates(steps[i + 1 : i + 3], variables[step.argval])):
+    for steps in _instructions(code):
+        # In `v[i] = …` and `v.append(…)`, the step that mutates starts where v does.
+        mutations = {
+            _start(step)
+            for step in steps
+            if step.opname == "STORE_SUBSCR"
+            or (step.opname in _LOOKUPS and step.argval in _MUTATORS)
+        }
+        for step in steps:
+            if step.opname in {"STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"} or (
+                step.opname in {"LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"}
+                and isinstance(variables.get(step.argval), list | dict | set)
+                and _start(step) in mutations
+            ):
                 changed.add(step.argval)
     return {name: value for name, value in variables.items() if name not in changed}
 
 
-def _mutates(steps: list[dis.Instruction], value: Any) -> bool:
-    """Whether the steps after loading v are those of `v.append(…)`, `v[i] = …` or `v[i] += …`."""
-    if not isinstance(value, list | dict | set) or len(steps) < 2:
-        return False
-    called = steps[0].opname in {"LOAD_ATTR", "LOAD_METHOD"} and steps[0].argval in _MUTATORS
-    return called or steps[1].opname == "STORE_SUBSCR" or steps[1].opname == "COPY"
+def _start(step: dis.Instruction) -> Any:
+    return step.positions and (step.positions.lineno, step.positions.col_offset)
 
 
 def _instructions(code: CodeType) -> Iterator[list[dis.Instruction]]:

@@ -15,8 +15,8 @@ NAMES = (*CONVEX, *GREEDY)
 def run_greedy(name: str, A: Any, y: np.ndarray, k: int | None) -> Result:
     from .. import greedy
 
-    method = getattr(greedy, name)
-    return method(A, y) if name == "stomp" else method(A, y, k)
+    sparsity = () if name == "stomp" else (k,)
+    return getattr(greedy, name)(A, y, *sparsity, progress=False)
 
 
 def run_named(

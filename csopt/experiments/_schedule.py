@@ -67,7 +67,8 @@ class Scheduler:
         """Run batches until none is left or a worker dies; return the tasks lost with it."""
         if self.executor is not None:
             window = 1 if alone else _EXECUTOR_WINDOW
-            return _drain(self.executor, parcel, queue, window, finish, _dask_gave_up)
+            with trial_settings():  # it may be a pool of this process's threads
+                return _drain(self.executor, parcel, queue, window, finish, _dask_gave_up)
         _require_picklable(parcel)
         workers = 1 if alone else min(self.workers, len(queue))
         pool = local_pool(workers, one_thread=True)

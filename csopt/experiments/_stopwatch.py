@@ -1,9 +1,9 @@
-"""Endless timed calls of one function. Each yields (answer, seconds), on fresh copies of the data."""
+"""Endless timed calls of one function, on fresh copies of the data: (answer, seconds) each."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
+from time import perf_counter
 from typing import Any
 
 from .._errors import ConvergenceWarning
@@ -22,9 +22,9 @@ class Overrun(Exception):
 def calls_here(function: Callable[..., Any], *data: Any) -> Iterator[tuple[Any, float]]:
     while True:
         copies = [private_copy(each) for each in data]
-        start = time.perf_counter()
+        start = perf_counter()
         answer = function(*copies)
-        yield answer, time.perf_counter() - start
+        yield answer, perf_counter() - start
 
 
 def calls_within(

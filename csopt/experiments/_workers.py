@@ -71,28 +71,32 @@ def _thread_pools(modules_loaded: int) -> Any:
     return ThreadpoolController()
 
 
-class _TrialSettings:
-    """No warnings, and one BLAS thread. Both are global, so the last thread out restores them."""
+class _Silence:
+    """Warning filters are shared by all threads, so the last one out restores them."""
 
     def __init__(self) -> None:
         self.lock, self.users, self.undo = threading.Lock(), 0, ExitStack()
 
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
-
+    def __enter__(self) -> None:
         with self.lock:
             if self.users == 0:
                 self.undo.enter_context(warnings.catch_warnings(action="ignore"))
-                self.undo.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
             self.users += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.users -= 1
-                if self.users == 0:
-                    self.undo.close()
+
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if self.users == 0:
+                self.undo.close()
 
 
-trial_settings = _TrialSettings()
+_silence = _Silence()
+
+
+@contextmanager
+def trial_settings() -> Iterator[None]:
+    """No warnings and one BLAS thread, so that a trial goes the same way wherever it runs."""
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
+
+    with _silence, _thread_pools(len(sys.modules)).limit(limits=1):
+        yield

@@ -1,0 +1,216 @@
+import functools
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import csopt as cs
+from csopt.experiments._fingerprint import fingerprint
+from tests.experiments.decoders import SMALL, TOTAL, thresholding
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "trials.jsonl"
+
+
+def run(path, method=thresholding, n=30, **options):
+    return cs.phase_transition(method, n, checkpoint=path, **SMALL | {"workers": 1} | options)
+
+
+def test_an_interrupted_run_repeats_no_trial(path):
+    calls = 0
+
+    def method(A, y, k):
+        nonlocal calls
+        calls += 1
+        if calls == 8:
+            raise KeyboardInterrupt
+        return thresholding(A, y, k)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(path, method, rng=None)
+    resumed = run(path, method, rng=None)
+    assert calls == TOTAL + 1
+    assert np.array_equal(resumed.errors, run(None, rng=resumed.seed).errors)
+
+
+SCRIPT = """
+import os, signal, sys
+import numpy as np, csopt as cs
+
+names, weights = {"a", "b", "c"}, np.ones(30)
+
+def method(A, y, k):
+    print(k, flush=True)
+    if k == 16 and os.environ["FATE"] in {"killed", "shot"}:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return weights * (A.T @ y) / len(names)
+
+cs.phase_transition(
+    lambda A, y, k: method(A, y, k), 30, deltas=[0.4, 0.9], rhos=[0.05, 0.15, 0.6], trials=3,
+    rng=7, workers=1, checkpoint=sys.argv[1],
+)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_a_killed_script_resumes_in_a_new_process(path):
+    def calls(fate, hash_seed, script):
+        env = os.environ | {"FATE": fate, "PYTHONHASHSEED": hash_seed}
+        done = subprocess.run([sys.executable, "-c", script, path], env=env, capture_output=True)
+        assert done.stderr == b""
+        return len(done.stdout.split())
+
+    assert calls("killed", "1", SCRIPT) == 6
+    assert calls("spared", "2", "# The code has moved.\n" + SCRIPT) == TOTAL - 5
+
+
+@pytest.mark.parametrize("rng", [7, None])
+def test_a_file_cut_anywhere_resumes(path, rng):
+    options = {"rng": rng, "trials": 1, "deltas": 0.4}
+    run(path, **options)
+    whole = path.read_bytes()
+    header = whole.index(b"\n")
+    for cut in [*range(0, len(whole), 17), *range(header - 20, header + 3), len(whole) - 1]:
+        path.write_bytes(whole[:cut])
+        run(path, **options)
+        assert path.read_bytes() == whole or (rng is None and cut <= header)
+        assert len([json.loads(line) for line in path.read_bytes().splitlines()]) == 4
+
+
+def test_a_damaged_line_is_run_again(path):
+    first = run(path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join([*lines[:3], b"\0\xff\n", *lines[4:]]))
+    with pytest.warns(UserWarning, match="line 4"):
+        assert np.array_equal(run(path).errors, first.errors)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"method": "omp"},
+        {"method": lambda A, y, k: thresholding(A, y, k + 1)},
+        {"n": 31},
+        {"rng": 8},
+        {"trials": 4},
+        {"deltas": [0.4]},
+        {"rhos": [0.05, 0.15, 0.7]},
+        {"ensemble": "bernoulli"},
+        {"signal": "signs"},
+        {"noise": 0.1},
+        {"noise_model": "spike"},
+        {"success": 0.5},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_another_experiment_is_refused_untouched(path, change):
+    run(path)
+    path.write_bytes(before := path.read_bytes()[:-5])
+    with pytest.raises(ValueError, match=rf"another experiment \(({next(iter(change))}|seed)"):
+        run(path, **change)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"my thesis", "not a csopt checkpoint"),
+        (b"a,b\n1,2\n", "not a csopt checkpoint"),
+        (b"\x93NUMPY\xff\n", "not a csopt checkpoint"),
+        (b"[1]\n", "not a csopt checkpoint"),
+        (b'{"format": "csopt-trials", "version": 2}\n', "upgrade"),
+    ],
+)
+def test_other_files_are_refused_untouched(path, content, words):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=words):
+        run(path)
+    assert path.read_bytes() == content
+
+
+def test_version_1_stays_readable(path):
+    """The stored outcomes are invented, so they can only have come from the file."""
+    shutil.copy(Path(__file__).with_name("version_1.jsonl"), path)
+    with pytest.warns(UserWarning, match="out of memory"):
+        phase = run(path, "omp", deltas=[0.9], rhos=[0.05], trials=4, rng=None)
+    assert phase.seed == 7
+    assert np.array_equal(phase.errors[0, 0, :3], [0.25, np.nan, 0.0], equal_nan=True)
+    assert (phase.recoveries, phase.misses, phase.failures) == (2, 1, 1)
+
+
+def closure(value):
+    return lambda A, y, k: value
+
+
+def in_notebook(source):
+    names = {"__name__": "__main__"}
+    exec(source, names)
+    return names["f"]
+
+
+class Decoder:
+    def __init__(self, lam):
+        self.lam, self.calls, self.log = lam, 0, []
+
+    def __call__(self, A, y, k):
+        self.calls += 1
+        self.log.append(k)
+        return self.lam
+
+
+def family():
+    values = [1, 2, 1.5, "1", None, [1], {"a": 1}, {"a": 2}, np.abs, np.sign, cs.greedy.omp]
+    values += [np.zeros(2000), np.eye(1, 2000, 1000)[0], sp.eye(3), 2 * sp.eye(3)]
+    values += [cs.sensing.partial_dct(4, 8, rng=seed) for seed in (0, 1)]
+    sources = [
+        "f = lambda A, y, k: y + k",
+        "f = lambda A, y, k: y - k",
+        "f = lambda A, y, k: k - y",
+        "f = lambda A, y, k, lam=1: lam",
+        "f = lambda A, y, k, lam=2: lam",
+        "lam = 1; f = lambda A, y, k: [lam for _ in y]",
+        "lam = 2; f = lambda A, y, k: [lam for _ in y]",
+        "o = {'a': 1}; f = lambda A, y, k: 0 < o['a'] < k",
+        "o = {'a': 2}; f = lambda A, y, k: 0 < o['a'] < k",
+        "g = lambda: f() + 1; f = lambda: g()",
+        "g = lambda: f() + 2; f = lambda: g()",
+    ]
+    return [
+        *map(closure, values),
+        *map(in_notebook, sources),
+        *(functools.partial(cs.greedy.iht, max_iter=count) for count in (1, 2)),
+        *(Decoder(lam) for lam in (1, 2)),
+        *(Decoder(lam).__call__ for lam in (1, 2)),
+    ]
+
+
+def test_functions_are_told_apart_and_recognised():
+    prints = list(map(fingerprint, family()))
+    assert len(set(prints)) == len(prints)
+    assert list(map(fingerprint, family())) == prints
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        Decoder(1),
+        in_notebook("log = []\ndef f(A, y, k): log.append(k)"),
+        in_notebook("count = [0]\ndef f(A, y, k): count[0] += 1"),
+        in_notebook("count = 0\ndef f(A, y, k):\n global count\n count += 1"),
+        in_notebook("cache = {}\ndef f(A, y, k): cache[k] = y"),
+        in_notebook("cache = {}\ndef f(A, y, k): cache[k + 1, y] = y"),
+        in_notebook("import numpy\ng = numpy.random.default_rng()\nf = lambda A, y, k: g.random()"),
+    ],
+)
+def test_a_function_is_still_itself_after_running(method):
+    before = fingerprint(method)
+    method(1, 2, 3)
+    assert fingerprint(method) == before
