@@ -39,7 +39,8 @@ class Checkpoint:
 
         content = self.path.read_bytes() if self.path.exists() else b""
         *lines, torn = content.split(b"\n")
-        self._intact = len(content) - len(torn)
+        self._cut = len(content) - len(torn) if torn else None
+        self._has_header = bool(lines)
         if lines:
             self.seed = self._stored_seed(lines[0], seed)
             self._read_trials(lines[1:])
@@ -101,14 +102,16 @@ class Checkpoint:
 
     def __enter__(self) -> "Checkpoint":
         self._file = self.path.open("ab", buffering=0)
-        self._file.truncate(self._intact)
+        if self._cut is not None:
+            self._file.truncate(self._cut)
         self._synced = time.monotonic()
-        if self._intact == 0:
-            self._file.write(_line(self._header | {"seed": self.seed}))
         return self
 
     def write(self, trial: Trial, outcome: Outcome) -> None:
         """One unbuffered write outlasts a killed process; the sync is for a power cut."""
+        if not self._has_header:  # not sooner, so that a false start does not claim the file
+            self._file.write(_line(self._header | {"seed": self.seed}))
+            self._has_header = True
         error = outcome.error if math.isfinite(outcome.error) else None
         self._file.write(_line(trial._asdict() | outcome._asdict() | {"error": error}))
         if time.monotonic() > self._synced + _SYNC_SECONDS:

@@ -69,7 +69,7 @@ class Transition:
         offsets = centre - self.rhos
 
         def slope(log_steepness: float) -> float:
-            return self._surplus(math.exp(log_steepness) * offsets) @ offsets
+            return float(self._surplus(math.exp(log_steepness) * offsets) @ offsets)
 
         flat, steep = -10.0, 20.0
         best = flat if slope(flat) >= 0 else steep if slope(steep) <= 0 else None

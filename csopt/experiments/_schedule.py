@@ -117,11 +117,12 @@ def _drain(
                 lost.extend(batch)
                 running = {key: held for key, held in running.items() if held is not batch}
     finally:  # when interrupted, keep what has finished
+        if is_death is not _pool_broke:  # our own pool is about to be killed
+            for future in running:
+                future.cancel()
         for future in running:
             if future.done() and not future.cancelled() and future.exception() is None:
                 collect(future)
-            elif is_death is not _pool_broke:  # our own pool is about to be killed
-                future.cancel()
     return lost
 
 

@@ -54,7 +54,7 @@ def path(
             [values(each, "solutions") for each in _filled(solutions, "solutions")], -1
         )
         at = _checks.vector(parameters, "parameters", coefs.shape[-1])
-    wanted = np.ones(len(coefs), bool)
+    wanted: Any = np.ones(len(coefs), bool)
     if truth is not None:
         wanted = like(coefs[..., 0], truth).reshape(len(coefs), -1).any(axis=1)
     ylabel = (

@@ -37,7 +37,7 @@ def recovery(
     if x.ndim > 2:
         raise ValueError(f"result_or_x must be a vector or a matrix, got shape {x.shape}")
     true = None if truth is None else like(x, truth)
-    is_complex = np.iscomplexobj(x) or np.iscomplexobj(true)
+    is_complex = np.iscomplexobj(x) or (true is not None and np.iscomplexobj(true))
 
     def heights(z: np.ndarray) -> np.ndarray:
         return np.linalg.norm(z, axis=1) if z.ndim == 2 else np.abs(z) if is_complex else z

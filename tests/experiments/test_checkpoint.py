@@ -85,6 +85,12 @@ def test_a_file_cut_anywhere_resumes(path, rng):
         assert len([json.loads(line) for line in path.read_bytes().splitlines()]) == 4
 
 
+def test_a_false_start_does_not_claim_the_file(path):
+    with pytest.raises(ValueError, match="shape"):
+        run(path, ensemble=lambda m, n, rng: np.eye(2))
+    assert run(path).errors.size == len(path.read_bytes().splitlines()) - 1
+
+
 def test_a_damaged_line_is_run_again(path):
     first = run(path)
     lines = path.read_bytes().splitlines(keepends=True)
