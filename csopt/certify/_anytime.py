@@ -1,0 +1,159 @@
+"""A method is a generator of ever tighter brackets; one loop here does the stopping.
+
+The generator runs in a thread while the caller waits. So neither a long factorisation nor a
+compiler can overrun the time limit, and Ctrl-C never lands in the middle of a proof.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .. import _checks
+from .._progress import progress_bar
+from ._bracket import Bracket
+
+B = TypeVar("B", bound=Bracket)
+T = TypeVar("T")
+
+_TICK = 0.02  # seconds between the caller's looks at the clock
+_GRACE = 0.3  # seconds that a stopped method has to hand in its last bound
+
+
+class OutOfTime(Exception):
+    """Ends the innermost share of the time."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A deadline. Compiled loops compare it with `now[0]`, which the caller keeps current."""
+
+    now: np.ndarray
+    deadline: float
+
+    @property
+    def remaining(self) -> float:
+        if self.now[0] == math.inf:  # the caller has stopped waiting
+            return 0.0
+        return max(0.0, self.deadline - time.monotonic())
+
+    def check(self) -> None:
+        if not self.remaining:
+            raise OutOfTime
+
+    @contextmanager
+    def share(self, fraction: float, most: float = math.inf) -> Iterator["Clock"]:
+        """A block that ends quietly once it has used this part of the remaining time."""
+        self.check()
+        with suppress(OutOfTime):
+            yield Clock(self.now, time.monotonic() + min(fraction * self.remaining, most))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The checked `time_limit` and `progress` of a call."""
+
+    seconds: float
+    progress: bool | None
+    start: float
+
+    @classmethod
+    def checked(cls, time_limit: float | None, progress: bool | None) -> "Limits":
+        if time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf):
+            seconds = math.inf
+        else:
+            seconds = _checks.number(time_limit, "time_limit", strict=True)
+        shown = None if progress is None else _checks.flag(progress, "progress")
+        return cls(seconds, shown, time.monotonic())
+
+
+class _Worker(threading.Thread, Generic[T]):
+    def __init__(self, steps: Iterator[T], first: T, enough: Callable[[T], bool]) -> None:
+        super().__init__(name="csopt.certify")
+        self.steps, self.latest, self.enough = steps, first, enough
+        self.error: BaseException | None = None
+        self.done = threading.Event()
+
+    def run(self) -> None:
+        try:
+            while not self.enough(self.latest):
+                self.latest = next(self.steps)
+        except StopIteration:
+            pass
+        except BaseException as error:  # the caller deals with it
+            self.error = error
+        self.done.set()
+
+
+def follow(
+    method: Callable[[Clock], Iterator[T]],
+    first: T,
+    limits: Limits,
+    enough: Callable[[T], bool],
+    describe: Callable[[T], str],
+) -> tuple[T, str | None]:
+    """The last thing that `method` yields, and what stopped it early, if anything did."""
+    clock = Clock(np.array([time.monotonic()]), limits.start + limits.seconds)
+    worker = _Worker(method(clock), first, enough)
+    stopped = None
+    try:
+        worker.start()
+        _watch(worker, clock, limits, describe)
+        if not clock.remaining:
+            stopped = "time_limit"
+    except KeyboardInterrupt:
+        stopped = "interrupt"
+    finally:
+        clock.now[0] = math.inf
+    with suppress(KeyboardInterrupt):
+        worker.done.wait(_GRACE)
+    if isinstance(worker.error, KeyboardInterrupt):  # a solver caught the signal first
+        stopped = "interrupt"
+    elif isinstance(worker.error, OutOfTime):
+        stopped = stopped or "time_limit"
+    elif worker.error is not None:
+        raise worker.error
+    latest = worker.latest
+    return latest, None if enough(latest) else stopped
+
+
+def _watch(worker: _Worker[T], clock: Clock, limits: Limits, describe: Callable[[T], str]) -> None:
+    if not limits.progress and worker.done.wait(_TICK):
+        return
+    total = limits.seconds if limits.seconds < math.inf else None
+    layout = "{desc} |{bar}| {n:.0f} of {total:g} s" if total else "{desc}, {n:.0f} s"
+    label = describe(worker.latest)
+    with progress_bar(show=limits.progress, total=total, bar_format=layout, desc=label) as bar:
+        while clock.remaining and not worker.done.wait(_TICK):
+            clock.now[0] = now = time.monotonic()
+            bar.set_description_str(describe(worker.latest), refresh=False)
+            bar.update(min(now - limits.start, limits.seconds) - bar.n)
+
+
+def tighten(
+    method: Callable[[Clock], Iterator[B]],
+    first: B,
+    limits: Limits,
+    enough: Callable[[B], bool] = lambda bracket: bracket.exact,
+) -> B:
+    """The best bracket that `method` reaches within the limits."""
+    bracket, stopped = follow(method, first, limits, enough, lambda bracket: bracket._headline())
+    return replace(bracket, stopped=stopped, seconds=time.monotonic() - limits.start)
+
+
+def rerun(search: Callable[[Clock], Any]) -> bool:
+    """The verdict of a search that is run again to its end. Ctrl-C raises, as it does elsewhere."""
+
+    def method(clock: Clock) -> Iterator[bool]:
+        yield bool(search(clock))
+
+    limits = Limits.checked(None, None)
+    verdict, stopped = follow(method, False, limits, bool, lambda _: "rerunning the search")
+    if stopped:
+        raise KeyboardInterrupt
+    return verdict

@@ -1,0 +1,74 @@
+"""What the inner products of columns say, a block of the Gram matrix at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..theory import welch_bound
+from ._matrix import checked_matrix
+from ._rounding import top_sum
+
+_BLOCK_ENTRIES = 2**20
+
+
+def coherence(A: Any, *, relative: bool = False) -> float:
+    """The coherence μ: the largest |⟨aᵢ, aⱼ⟩|/(‖aᵢ‖‖aⱼ‖) over pairs of columns, real or complex.
+
+    With unit columns, basis pursuit and OMP recover every signal with k < (1 + 1/μ)/2 entries. A
+    zero column is a multiple of every other, and gives 1. With `relative=True` μ is divided by
+    the Welch bound, the least that this shape allows, which equiangular tight frames attain.
+
+    >>> import csopt as cs
+    >>> A = [[2, -1, -1], [0, 3**0.5, -(3**0.5)]]  # three lines at 60°
+    >>> round(cs.certify.coherence(A), 6), round(cs.certify.coherence(A, relative=True), 6)
+    (0.5, 1.0)
+    """
+    matrix = checked_matrix(A)
+    m, n = matrix.shape
+    if _checks.flag(relative, "relative") and n <= m:
+        raise ValueError(
+            f"relative=True needs more columns than rows: for {m}×{n} the Welch bound is 0"
+        )
+    mu = min(1.0, _babel(matrix, 1))
+    return mu / welch_bound(m, n) if relative else mu
+
+
+def babel(A: Any, k: int) -> float:
+    """The Babel function μ₁(k): the largest sum of one column's coherences with k others.
+
+    It is at most k·μ. With unit columns δₖ ≤ μ₁(k−1), and μ₁(k) + μ₁(k−1) < 1 lets basis pursuit
+    and OMP recover every k-sparse signal.
+
+    >>> import csopt as cs
+    >>> round(cs.certify.babel([[1, 0, 0.6], [0, 1, 0.8]], 2), 6)
+    1.4
+    """
+    matrix = checked_matrix(A)
+    return _babel(matrix, _checks.integer(k, "k", 0, matrix.shape[1] - 1))
+
+
+def _babel(A: np.ndarray, k: int) -> float:
+    return max(float(top_sum(block, k).max()) for _, block in cosine_blocks(A))
+
+
+def unit_columns(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A with its non-zero columns normalised, and their norms."""
+    largest = abs(A).max(axis=0)  # divided out first, because squares can underflow
+    scaled = A / np.where(largest > 0, largest, 1)
+    norms = np.linalg.norm(scaled, axis=0)
+    return scaled / np.maximum(norms, 1), norms * largest
+
+
+def cosine_blocks(A: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks of columns, with their absolute cosines to all others and 0 to themselves."""
+    unit, norms = unit_columns(A)
+    n, zero = len(norms), norms == 0
+    height = max(1, _BLOCK_ENTRIES // n)
+    for start in range(0, n, height):
+        rows = np.arange(start, min(start + height, n))
+        block = abs(unit[:, rows].conj().T @ unit)
+        block[zero[rows]] = block[:, zero] = 1
+        block[rows - start, rows] = 0
+        yield rows, block

@@ -1,0 +1,164 @@
+"""Brackets on the extreme eigenvalues of k-column Gram matrices.
+
+Both sides are one problem: bound the largest eigenvalue of sign·AᴴA on k columns, the *peak*.
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ._anytime import Clock, rerun
+from ._bracket import EXACT, Bracket, Certificate, listed, subscript
+from ._coherence import cosine_blocks
+from ._definite import Search, search_fits
+from ._rounding import QUOTED, gamma, top_sum
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EigenvalueBracket(Bracket):
+    """Bounds on Uₖ or Lₖ, the largest or smallest ‖Ax‖² over unit k-sparse x.
+
+    Attributes:
+        k: The sparsity.
+        sign: 1 for Uₖ, −1 for Lₖ.
+        witness: The support of the best x found.
+        vector: That x's entries on the support.
+
+    >>> import csopt as cs
+    >>> print(cs.certify.rip([[1, 0, 0.6], [0, 1, 0.8]], 2).smallest)
+    L₂ = 0.2
+      lower     Gershgorin's discs
+      upper     columns 1, 2
+    """
+
+    k: int
+    sign: int
+    witness: np.ndarray
+    vector: np.ndarray
+    _noise: float = 0.0  # what rounding leaves of the eigenvalue on the witness's columns
+    _takes_complex: ClassVar[bool] = True
+
+    @property
+    def _reached(self) -> float:
+        return self.lower if self.sign > 0 else -self.upper
+
+    @property
+    def _proved(self) -> float:
+        return self.upper if self.sign > 0 else -self.lower
+
+    def _with_support(self, A: np.ndarray, support: np.ndarray) -> Self:
+        """This bracket, with a new witness if it is a better one."""
+        others = np.setdiff1d(np.arange(self.k), support)[: self.k - len(support)]
+        support = np.union1d(support, others)
+        columns = A[:, support]
+        right = np.linalg.svd(columns, full_matrices=self.k > len(A))[2]
+        vector = right[0 if self.sign > 0 else -1].conj()
+        reached = _witness_peak(columns, vector, self.sign, QUOTED)
+        if not reached > self._reached:
+            return self
+        size = np.linalg.norm(columns, axis=0) @ abs(vector)
+        noise = float(8 * self.k * gamma(len(A) + 4 * self.k) * size**2)
+        better = replace(self, witness=support, vector=vector, _noise=noise)
+        return replace(better, lower=reached) if self.sign > 0 else replace(better, upper=-reached)
+
+    def _with_proof(self, peak: float, certificate: Certificate) -> Self:
+        """This bracket, with a new certificate if it proves more."""
+        if not peak < self._proved:
+            return self
+        better = replace(self, certificate=certificate)
+        return replace(better, upper=peak) if self.sign > 0 else replace(better, lower=-peak)
+
+    def _fits(self, A: np.ndarray) -> bool:
+        support, method = np.asarray(self.witness), self.certificate.method
+        if support.min() < 0 or not len(np.unique(support)) == len(support) <= self.k:
+            return False
+        if not _witness_peak(A[:, support], self.vector, self.sign, 1) >= self._reached:
+            return False
+        if method == "search" and search_fits(A.shape[1], self.k):
+            search = Search(A, self.k, self.sign)
+            return rerun(lambda clock: not search.failures(self._proved, clock))
+        if method == "coherence":
+            return disc_peaks(A, self.k, 1)[self.sign] <= self._proved
+        if method == "sdp":
+            return dual_peak(A, self.k, self.sign, self.certificate, 1) <= self._proved
+        return _trivial_peak(A, self.k, self.sign, 1) <= self._proved
+
+    def _resolution(self) -> float:
+        return EXACT * self.lower + self._noise
+
+    def _symbol(self) -> str:
+        return ("U" if self.sign > 0 else "L") + subscript(self.k)
+
+    def _rows(self) -> dict[str, str]:
+        lower, upper = [listed(self.witness), str(self.certificate)][:: self.sign]
+        return {"lower": lower, "upper": upper}
+
+
+def first_bracket(A: np.ndarray, k: int, sign: int) -> EigenvalueBracket:
+    """What the columns' norms alone say."""
+    nothing = np.zeros(0)
+    bracket = EigenvalueBracket(
+        lower=-np.inf, upper=np.inf, shape=A.shape, k=k, sign=sign, witness=nothing, vector=nothing
+    )
+    bracket = bracket._with_proof(_trivial_peak(A, k, sign, QUOTED), Certificate())
+    column, vector = np.argmax(sign * np.linalg.norm(A, axis=0), keepdims=True), np.ones(1)
+    reached = _witness_peak(A[:, column], vector, sign, QUOTED)
+    bracket = replace(bracket, witness=column, vector=vector)
+    return replace(bracket, lower=reached) if sign > 0 else replace(bracket, upper=-reached)
+
+
+def _witness_peak(columns: np.ndarray, x: np.ndarray, sign: int, safety: float) -> float:
+    """A lower bound on sign·‖Ax‖²/‖x‖²."""
+    m, k = columns.shape
+    error = safety * gamma(k) * np.linalg.norm(abs(columns) @ abs(x))
+    length = np.maximum(0, np.linalg.norm(columns @ x) - sign * error) / np.linalg.norm(x)
+    return float(sign * length**2 * (1 - sign * safety * gamma(m + k)))
+
+
+def _trivial_peak(A: np.ndarray, k: int, sign: int, safety: float) -> float:
+    """Eigenvalues lie between 0 and the trace."""
+    trace = top_sum(np.linalg.norm(A, axis=0) ** 2, k)
+    return float(trace * (1 + safety * gamma(len(A) + k))) if sign > 0 else -0.0
+
+
+def disc_peaks(
+    A: np.ndarray, k: int, safety: float, clock: Clock | None = None
+) -> dict[int, float]:
+    """Gershgorin's bounds for each sign, from the Gram matrix and from its cosines."""
+    norms = np.linalg.norm(A, axis=0)
+    radii, babel = np.empty(len(norms)), 0.0
+    error = safety * gamma(2 * len(A) + k)
+    for rows, cosines in cosine_blocks(A):
+        if clock:
+            clock.check()
+        cosines += error
+        babel = max(babel, top_sum(cosines, k - 1).max())
+        radii[rows] = norms[rows] * top_sum(cosines * norms, k - 1)
+    radii, babel = radii * (1 + error) + error * norms**2, babel * (1 + error) + error
+    largest = min((norms**2 + radii).max(), norms.max() ** 2 * (1 + babel))
+    smallest = max((norms**2 - radii).min(), norms.min() ** 2 * max(0, 1 - babel))
+    return {1: float(largest), -1: -float(smallest)}
+
+
+def dual_peak(A: np.ndarray, k: int, sign: int, certificate: Certificate, safety: float) -> float:
+    """λmax(sign·G + W − C − Cᴴ + diag a) + k·max|W| + the k largest ‖cᵢ‖²/aᵢ.
+
+    It is an upper bound for every W, C and a > 0. For a unit k-sparse x, |xᴴWx| ≤ k·max|W|, and
+    2·Re(x̄ᵢcᵢᵀx) ≤ aᵢ|xᵢ|² + ‖cᵢ‖²/aᵢ for each i in its support. The basic form has only W.
+    """
+    (m, n), arrays = A.shape, certificate.arrays
+    W = arrays["W"].reshape(n, n)
+    shift, price = (W + W.conj().T) / 2, k * abs(W).max()
+    size = np.linalg.norm(A) ** 2 + np.linalg.norm(W)
+    if "C" in arrays:
+        C, a = arrays["C"].reshape(n, n), arrays["a"].reshape(n)
+        if not (a > 0).all():
+            return np.inf
+        shift = shift - C - C.conj().T + np.diag(a)
+        price += top_sum((abs(C) ** 2).sum(axis=1) / a, k)
+        size += 2 * np.linalg.norm(C) + a.max()
+    if not np.isfinite(size + price):
+        return np.inf
+    peak = np.linalg.eigvalsh(sign * (A.conj().T @ A) + shift)[-1] + price
+    return float(peak + safety * gamma(m + 4 * n) * (size + price))

@@ -1,0 +1,210 @@
+"""Robust null space constants, and the error bounds that follow from them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import _checks
+from . import _relaxations
+from ._anytime import Clock, Limits, follow
+from ._bracket import Verifiable, rounded, subscript
+from ._matrix import checked_matrix, real_matrix
+from ._nsp import METHODS, nsp_steps
+from ._nsp_bracket import NspBracket
+from ._null_space import NullSpace
+from ._rip import RipBracket, both_exact, rip_steps
+from ._rounding import gamma, top_sum
+from ._solving import Settings
+
+_RIP_LIMIT = 4 / math.sqrt(41)
+_ROOM = 1 + 1e-12  # for the rounding of the few operations that give the constants
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ErrorBound(Verifiable):
+    """The robust null space property ‖v_S‖₁ ≤ rho·‖v off S‖₁ + tau·‖Av‖₂, for all v and |S| ≤ k.
+
+    Attributes:
+        holds: True if it is proved with rho < 1, False if NSP is refuted, and None otherwise.
+        rho, tau: The constants; infinite unless it holds, as are all the bounds.
+        C, D: Denoising has ‖x − x̂‖₁ ≤ C·σₖ(x)₁ + D·eta.
+        nsp, rip: The brackets on αₖ and δ₂ₖ that the constants come from, or None.
+        stopped: "time_limit" or "interrupt" if the method was cut short, else None.
+
+    >>> import csopt as cs
+    >>> bound = cs.certify.error_bound([[1, 0, 1], [0, 1, 1]], 1)
+    >>> bound.holds, round(bound.rho, 6), round(bound.C, 6)
+    (True, 0.5, 6.0)
+    """
+
+    k: int
+    rho: float = math.inf
+    tau: float = math.inf
+    nsp: NspBracket | None = None
+    rip: RipBracket | None = None
+    stopped: str | None = None
+    _takes_complex: ClassVar[bool] = True
+
+    @property
+    def holds(self) -> bool | None:
+        refuted = self.nsp is not None and self.nsp.holds is False
+        return True if self.rho < 1 and self.tau < math.inf else False if refuted else None
+
+    @property
+    def C(self) -> float:
+        return 2 * (1 + self.rho) / (1 - self.rho) if self.holds else math.inf
+
+    @property
+    def D(self) -> float:
+        return 4 * self.tau / (1 - self.rho) if self.holds else math.inf
+
+    def denoise(self, eta: float, tail: float = 0.0, *, p: int = 1) -> float:
+        """A bound on ‖x − x̂‖ₚ, p = 1 or 2, for `BasisPursuitDenoise(A, y, eta)`.
+
+        It holds whenever ‖Ax − y‖₂ ≤ eta. `tail` is σₖ(x)₁, the sum of all but x's k largest
+        magnitudes. For p = 2 it is smaller only where RIP is certified.
+        """
+        eta, tail = _checks.number(eta, "eta"), _checks.number(tail, "tail")
+        return self._error(tail, 2 * eta, p)
+
+    def dantzig(self, tau: float, tail: float = 0.0, *, p: int = 1) -> float:
+        """A bound on ‖x − x̂‖ₚ, p = 1 or 2, for `DantzigSelector(A, y, tau)`.
+
+        It holds whenever ‖Aᴴ(Ax − y)‖∞ ≤ tau. The error v then has ‖Av‖₂² ≤ 2·tau·‖v‖₁, which
+        with ‖v‖₁ ≤ C·tail + D·‖Av‖₂/2 is a quadratic inequality in ‖Av‖₂.
+        """
+        tau, tail = _checks.number(tau, "tau"), _checks.number(tail, "tail")
+        half = tau * self.D / 2
+        return self._error(tail, half + math.sqrt(half**2 + 2 * tau * self.C * tail), p)
+
+    def _error(self, tail: float, residual: float, p: int) -> float:
+        """The bound for an estimate with ‖x̂‖₁ ≤ ‖x‖₁ and ‖A(x − x̂)‖₂ ≤ residual."""
+        p = _checks.integer(p, "p", 1, 2)
+        if not self.holds:
+            return math.inf
+        bound = self.C * tail + self.D * residual / 2
+        if p == 2 and self.rip is not None and (constants := _from_rip(self.rip, self.k))[0] < 1:
+            rho, tau = constants
+            sharper = (2 * (1 + rho) ** 2 * tail + (3 + rho) * tau * residual) / (1 - rho)
+            bound = min(bound, sharper / math.sqrt(self.k))
+        return bound
+
+    def _fits(self, A: np.ndarray) -> bool:
+        implied = [(math.inf, math.inf)]
+        if self.nsp is not None:
+            if np.iscomplexobj(A) or self.nsp.k != self.k or not self.nsp._fits(A):
+                return False
+            implied.append(_from_nsp(NullSpace(A), self.nsp))
+        if self.rip is not None:
+            if self.rip.k != min(2 * self.k, A.shape[1]) or not self.rip._fits(A):
+                return False
+            implied.append(_from_rip(self.rip, self.k))
+        return any(rho <= self.rho and tau <= self.tau for rho, tau in implied)
+
+    def _headline(self) -> str:
+        if self.holds:
+            tail = f"σ{subscript(self.k)}(x)₁"
+            return f"‖x − x̂‖₁ ≤ {rounded(self.C)}·{tail} + {rounded(self.D)}·eta"
+        verdict = "can hold: NSP fails" if self.holds is False else "is certified"
+        return f"No error bound of order {self.k} {verdict}"
+
+    def _rows(self) -> dict[str, str]:
+        return {
+            "robust": f"rho = {rounded(self.rho)}, tau = {rounded(self.tau)}" * bool(self.holds),
+            "nsp": self.nsp._interval() if self.nsp else "",
+            "rip": self.rip._interval() if self.rip else "",
+            "stopped": self.stopped or "",
+        }
+
+
+def error_bound(
+    A: Any,
+    k: int,
+    *,
+    method: str = "auto",
+    time_limit: float | None = 60.0,
+    progress: bool | None = None,
+    tight: bool = True,
+    solver: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    **options: Any,
+) -> ErrorBound:
+    """Certify robust-NSP constants, which bound the error for noisy, compressible signals.
+
+    They come from a proof that αₖ < ½ (`method` as in `nsp`), or from δ₂ₖ < 4/√41 for A's best
+    multiple (`method="rip"`), which also takes complex matrices and bounds the ℓ2 error. "auto"
+    tries both and keeps the constants with the smallest product C·D.
+
+    >>> import csopt as cs
+    >>> A = cs.sensing.gaussian(24, 32, rng=0)
+    >>> bound = cs.certify.error_bound(A, 2)
+    >>> bound.holds, bound.denoise(eta=1e-3, tail=1e-2) < 1, bound.verify(A)
+    (True, True, True)
+    """
+    limits = Limits.checked(time_limit, progress)
+    method = _checks.choice(method, "method", (*METHODS, "rip"))
+    either = method in ("auto", "rip")
+    matrix = checked_matrix(A).copy() if either else real_matrix(A, f"method={method!r}")
+    k = _checks.integer(k, "k", 1, matrix.shape[1])
+    settings = Settings.checked(method, ("lp", "sdp"), tight, solver, tol, max_iter, options)
+    _relaxations.refuse_large_nsp(matrix, k, method, settings)
+    first = ErrorBound(shape=matrix.shape, k=k)
+    bound, stopped = follow(
+        lambda clock: _steps(matrix, first, method, settings, clock),
+        first,
+        limits,
+        lambda bound: bound.holds is False,
+        ErrorBound._headline,
+    )
+    return replace(bound, stopped=stopped)
+
+
+def _steps(
+    A: np.ndarray, bound: ErrorBound, method: str, settings: Settings, clock: Clock
+) -> Iterator[ErrorBound]:
+    def improved(constants: tuple[float, float], **bracket: Any) -> ErrorBound:
+        new = replace(bound, rho=constants[0], tau=constants[1] * (1 + 1e-9), **bracket)
+        return new if not bound.holds or new.C * new.D <= bound.C * bound.D else bound
+
+    by_nsp = method != "rip" and not np.iscomplexobj(A)
+    if method in ("auto", "rip"):
+        with clock.share(0.3 if by_nsp else 1) as part:
+            for rip in rip_steps(A, min(2 * bound.k, A.shape[1]), "auto", settings, part):
+                if rip.rescaled[1] < _RIP_LIMIT or not by_nsp:
+                    yield (bound := improved(_from_rip(rip, bound.k), rip=rip))
+                if rip.rescaled[0] >= _RIP_LIMIT or both_exact(rip):
+                    break
+    if by_nsp:
+        space, last = NullSpace(A), None
+        for nsp in nsp_steps(space, NspBracket(shape=A.shape, k=bound.k), method, settings, clock):
+            if nsp is not last:
+                yield (bound := improved(_from_nsp(space, nsp), nsp=nsp))
+            if nsp.exact and nsp.holds is not None:
+                break
+            last = nsp
+
+
+def _from_rip(bracket: RipBracket, k: int) -> tuple[float, float]:
+    """Foucart and Rauhut's constants for A's best multiple, in ℓ1 and in A's own units."""
+    delta = bracket.rescaled[1] * _ROOM + 1e-15
+    if delta >= _RIP_LIMIT:
+        return math.inf, math.inf
+    d = math.sqrt(1 - delta**2) - delta / 4
+    multiple = math.sqrt(2 / (bracket.smallest.lower + bracket.largest.upper))
+    return delta / d, math.sqrt(k * (1 + delta)) / d * multiple * _ROOM
+
+
+def _from_nsp(space: NullSpace, bracket: NspBracket) -> tuple[float, float]:
+    """The constants that follow from ‖v_S‖₁ ≤ α‖v‖₁ + β‖Av‖₂."""
+    k, alpha, certificate = bracket.k, bracket.upper, bracket.certificate
+    if not bracket.holds:
+        return math.inf, math.inf
+    if certificate.method == "lp":  # v = (I − YᵀA)v + YᵀAv
+        beta = top_sum(np.linalg.norm(certificate.arrays["Y"], axis=0), k)
+    else:  # v is a null vector plus an e with ‖e‖₂ ≤ ‖Av‖₂/σmin, and e counts (1 + α) times on S
+        beta = math.sqrt(k * (1 + alpha) ** 2 + (space.n - k) * alpha**2) * space.inverse_norm
+    return alpha / (1 - alpha) * _ROOM, float(beta * (1 + gamma(space.n)) / (1 - alpha) * _ROOM)

@@ -1,0 +1,204 @@
+"""Wojtaszczyk's LQ and J properties: how large a ball the hull of ±columns holds.
+
+Both radii are the minimum over directions v of ‖Aᵀv‖∞/h(v), where h is the support function of
+the ball {y: max(‖y‖₂, a‖y‖∞) ≤ 1}. LQ is the case a = 1.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks
+from . import _relaxations
+from ._anytime import Clock, Limits, rerun, tighten
+from ._bracket import EXACT, Bracket, Certificate
+from ._hull import hull_fits, hull_radius, reach, search_directions
+from ._matrix import real_matrix, too_large
+from ._rounding import QUOTED, balanced, gamma, rank_tolerance
+from ._solving import Settings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LqBracket(Bracket):
+    """Bounds on the largest μ for which LQ(μ, k), or J(μ, k), holds.
+
+    Attributes:
+        k: The sparsity.
+        a: The weight in the norm max(‖y‖₂, a‖y‖∞); 1 for LQ.
+        radius: Bounds on μ/√k, the radius of the largest ball inside the hull of ±columns.
+        witness: A unit direction in which the hull is as thin as `upper` says.
+
+    >>> import csopt as cs
+    >>> [round(bound, 6) for bound in cs.certify.lq([[1, 0], [0, 1]], 2).radius]
+    [0.707107, 0.707107]
+    """
+
+    k: int
+    a: float = 1.0
+    witness: np.ndarray
+    _noise: float = 0.0  # what rounding leaves of ‖Aᵀv‖∞ in the witness's direction
+
+    @property
+    def radius(self) -> tuple[float, float]:
+        return self.lower / math.sqrt(self.k), self.upper / math.sqrt(self.k)
+
+    def _with_direction(self, A: np.ndarray, v: np.ndarray) -> Self:
+        v = v / np.linalg.norm(v)
+        upper = math.sqrt(self.k) * _width(A, v, self.a, QUOTED)
+        noise = 4 * (upper - math.sqrt(self.k) * _width(A, v, self.a, 0))
+        return replace(self, upper=upper, witness=v, _noise=noise) if upper < self.upper else self
+
+    def _with_proof(self, radius: float, certificate: Certificate) -> Self:
+        lower = math.sqrt(self.k) * radius
+        return replace(self, lower=lower, certificate=certificate) if lower > self.lower else self
+
+    def _fits(self, A: np.ndarray) -> bool:
+        (low, high), method = self.radius, self.certificate.method
+        if not _width(A, self.witness.reshape(len(A)), self.a, 1) <= high:
+            return False
+        if method == "sdp":
+            return low <= _weighted_radius(A, self.certificate.arrays["w"], 1)
+        if method == "search" and hull_fits(A.shape) and _spans(A):
+            return rerun(lambda _: low <= hull_radius(A, self.a)[0])
+        return low <= 0
+
+    def _resolution(self) -> float:
+        return EXACT * self.lower + self._noise
+
+    def _symbol(self) -> str:
+        return "μ"
+
+    def _headline(self) -> str:
+        name = f"LQ(μ, {self.k})" if self.a == 1 else f"J(μ, {self.k}) with a = {self.a:.4g}"
+        return f"{self._interval()}: the largest μ for {name}"
+
+    def _rows(self) -> dict[str, str]:
+        return {"lower": str(self.certificate), "upper": "a direction in which the hull is thin"}
+
+
+def lq(
+    A: Any,
+    k: int,
+    *,
+    method: str = "auto",
+    time_limit: float | None = 60.0,
+    progress: bool | None = None,
+    solver: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    **options: Any,
+) -> LqBracket:
+    """Bracket the largest μ with LQ(μ, k): every y is Ax for an x with ‖x‖₁ ≤ √k·‖y‖₂/μ.
+
+    That is μ = r√k, where r is the minimum of ‖Aᵀv‖∞ over unit v. With RIP, LQ makes basis pursuit
+    stable under noise of unknown size. A must be real. A direction found by local search gives
+    the upper bound.
+
+    `method` gives the lower bound. "sdp": r² ≥ λmin(Σ wⱼaⱼaⱼᵀ), for the best weights. "exact": the
+    facets of the hull of ±columns, for about ten rows at most. "auto": equal weights, then the
+    hull if it is small enough, else the SDP. The other arguments are as in `rip`.
+
+    >>> import csopt as cs
+    >>> cs.certify.lq([[1, 1], [1, -1]], 4)
+    μ = 2: the largest μ for LQ(μ, 4)
+      lower     a dual point of the SDP relaxation
+      upper     a direction in which the hull is thin
+    """
+    limits = Limits.checked(time_limit, progress)
+    return _bracket(real_matrix(A, "lq"), k, 1.0, method, limits, solver, tol, max_iter, options)
+
+
+def j_property(
+    A: Any,
+    k: int,
+    *,
+    a: float | None = None,
+    method: str = "auto",
+    time_limit: float | None = 60.0,
+    progress: bool | None = None,
+    solver: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    **options: Any,
+) -> LqBracket:
+    """Bracket the largest μ with J(μ, k): `lq`, with max(‖y‖₂, a‖y‖∞) in place of ‖y‖₂.
+
+    `a` is √(m/k) unless given. LQ implies J, which sign matrices have although they lack LQ. The
+    methods are those of `lq`, and "sdp" proves J only through LQ.
+
+    >>> import csopt as cs
+    >>> round(cs.certify.j_property([[1, 1], [1, -1]], 1).lower, 6)  # the hull is a square
+    1.414214
+    """
+    limits = Limits.checked(time_limit, progress)
+    matrix = real_matrix(A, "j_property")
+    k = _checks.integer(k, "k", 1)
+    a = math.sqrt(len(matrix) / k) if a is None else _checks.number(a, "a", strict=True)
+    return _bracket(matrix, k, max(a, 1.0), method, limits, solver, tol, max_iter, options)
+
+
+def _bracket(
+    A: np.ndarray, k: int, a: float, method: str, limits: Limits, *solving: Any
+) -> LqBracket:
+    m, n = A.shape
+    k = _checks.integer(k, "k", 1)
+    method = _checks.choice(method, "method", ("auto", "sdp", "exact"))
+    settings = Settings.checked(method, ("sdp",), True, *solving)
+    sdp_fits = m * m * n <= _relaxations.LQ_ENTRIES
+    if method == "sdp" and m <= n and not sdp_fits:
+        raise too_large(method, A, f"m²·n up to {_relaxations.LQ_ENTRIES:,}", "method='auto'")
+    if method == "exact" and m <= n and not hull_fits(A.shape):
+        raise too_large(
+            method, A, "the hull's facets, for about ten rows", "method='auto' or 'sdp'"
+        )
+
+    def with_weights(bracket: LqBracket, w: np.ndarray) -> LqBracket:
+        return bracket._with_proof(_weighted_radius(A, w, QUOTED), Certificate("sdp", {"w": w}))
+
+    def steps(clock: Clock) -> Iterator[LqBracket]:
+        bracket = first
+        if not _spans(A):
+            B, rows, _ = balanced(A)
+            left = np.linalg.svd(B, full_matrices=False)[0][:, : min(m - 1, n)]
+            i = np.argmin(np.linalg.norm(left, axis=1))
+            yield bracket._with_direction(A, rows * (np.eye(1, m, i)[0] - left @ left[i]))
+            return
+        yield (bracket := with_weights(bracket, np.ones(n)))
+        with clock.share(0.3, 10) as part:
+            for v in search_directions(A, a, part):
+                yield (bracket := bracket._with_direction(A, v))
+        if method != "sdp" and hull_fits(A.shape):
+            radius, v = hull_radius(A, a)
+            bracket = bracket._with_direction(A, v)
+            yield bracket._with_proof(radius * (1 - 1e-8), Certificate("search"))
+        elif sdp_fits and (w := _relaxations.lq_weights(A, clock, settings)) is not None:
+            yield with_weights(bracket, w)
+
+    axis = np.eye(1, m, abs(A).max(axis=1).argmin())[0]
+    first = LqBracket(lower=0.0, upper=math.inf, witness=axis, shape=A.shape, k=k, a=a)
+    first = first._with_direction(A, axis)
+    return tighten(steps, first, limits)
+
+
+def _spans(A: np.ndarray) -> bool:
+    """Whether the hull has any volume."""
+    values = np.linalg.svd(balanced(A)[0], compute_uv=False)
+    return len(values) == len(A) and values[-1] > rank_tolerance(A.shape) * values[0]
+
+
+def _width(A: np.ndarray, v: np.ndarray, a: float, safety: float) -> float:
+    """An upper bound on ‖Aᵀv‖∞/h(v)."""
+    error = safety * gamma(2 * len(A))
+    return float((abs(v @ A) + error * (abs(v) @ abs(A))).max() / reach(v, a) * (1 + error))
+
+
+def _weighted_radius(A: np.ndarray, w: np.ndarray, safety: float) -> float:
+    """√λmin(Σ wⱼaⱼaⱼᵀ/Σw): for any w ≥ 0, ‖Aᵀv‖∞² is at least that mean of the (aⱼᵀv)²."""
+    m, n = A.shape
+    if m > n or not ((w >= 0).all() and 0 < w.sum() < np.inf):
+        return 0.0
+    values = np.linalg.svd(A * np.sqrt(w.reshape(n) / w.sum()), compute_uv=False)
+    return float(max(0.0, values[-1] - safety * gamma(m + n) * np.linalg.norm(values)))

@@ -1,0 +1,192 @@
+"""The restricted isometry constant."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import _checks
+from . import _relaxations
+from ._anytime import Clock, Limits, tighten
+from ._bracket import Bracket, Certificate, listed, subscript
+from ._definite import search_fits
+from ._eigenvalues import EigenvalueBracket, disc_peaks, first_bracket
+from ._matrix import checked_matrix, too_large
+from ._rip_methods import Steps, descend, exact_search, swaps, thresholding
+from ._rounding import QUOTED
+from ._solving import Settings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RipBracket(Bracket):
+    """Bounds on δₖ = max(1 − Lₖ, Uₖ − 1).
+
+    Attributes:
+        k: The sparsity.
+        smallest, largest: Brackets on Lₖ and Uₖ, each with its witness and certificate.
+        witness: The support that attains `lower`.
+        rescaled: Bounds on the δₖ of A's best multiple, (Uₖ − Lₖ)/(Uₖ + Lₖ).
+
+    >>> import csopt as cs
+    >>> bracket = cs.certify.rip([[3, 0, 1.8], [0, 3, 2.4]], 2)
+    >>> round(bracket.upper, 6), [round(bound, 6) for bound in bracket.rescaled]
+    (15.2, [0.8, 0.8])
+    """
+
+    k: int
+    smallest: EigenvalueBracket
+    largest: EigenvalueBracket
+    _takes_complex: ClassVar[bool] = True
+
+    @property
+    def rescaled(self) -> tuple[float, float]:
+        def delta(low: float, high: float) -> float:
+            return max(0.0, (high - low) / (high + low)) if low > 0 else 1.0
+
+        low, high = self.smallest, self.largest
+        return delta(low.upper, high.lower), delta(low.lower, high.upper)
+
+    def _fits(self, A: np.ndarray) -> bool:
+        low, high = self.smallest, self.largest
+        implied = _joined(low, high)
+        return (
+            (low.k, high.k, low.sign, high.sign) == (self.k, self.k, -1, 1)
+            and self.lower <= implied.lower
+            and self.upper >= implied.upper
+            and np.array_equal(np.asarray(self.witness), np.asarray(implied.witness))
+            and low._fits(A)
+            and high._fits(A)
+        )
+
+    def _symbol(self) -> str:
+        return "δ" + subscript(self.k)
+
+    def _rows(self) -> dict[str, str]:
+        sides = {"smallest": self.smallest, "largest": self.largest}
+        return {
+            name: f"{side._interval()}: {listed(side.witness)}; {side.certificate}"
+            for name, side in sides.items()
+        }
+
+
+def _joined(low: EigenvalueBracket, high: EigenvalueBracket) -> RipBracket:
+    return RipBracket(
+        lower=max(1 - low.upper, high.lower - 1, 0.0),
+        upper=math.nextafter(max(1 - low.lower, high.upper - 1), math.inf),
+        witness=(low if 1 - low.upper > high.lower - 1 else high).witness,
+        certificate=(low if 1 - low.lower > high.upper - 1 else high).certificate,
+        shape=low.shape,
+        k=low.k,
+        smallest=low,
+        largest=high,
+    )
+
+
+def rip(
+    A: Any,
+    k: int,
+    *,
+    method: str = "auto",
+    time_limit: float | None = 60.0,
+    progress: bool | None = None,
+    tight: bool = True,
+    solver: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    **options: Any,
+) -> RipBracket:
+    """Bracket δₖ, the least δ with (1−δ)‖x‖² ≤ ‖Ax‖² ≤ (1+δ)‖x‖² for all k-sparse x.
+
+    A may be complex. A support found by local search gives the lower bound.
+
+    Args:
+        method: What gives the upper bound. "coherence": Gershgorin's discs. "sdp": a semidefinite
+            relaxation. "exact": a search of all supports. "auto": each of these, cheapest first.
+        time_limit: Seconds, or None for no limit. The bracket is true whenever it stops, also on
+            Ctrl-C.
+        progress: Whether to show a bar; by default, on long runs where a person watches.
+        tight: Use the tightened relaxation rather than the basic one.
+        solver, tol, max_iter, options: The relaxation's cvxpy solver (SCS), and its settings.
+            They affect how tight the bound is, never whether it is true.
+
+    >>> import numpy as np, csopt as cs
+    >>> A = np.random.RandomState(11).standard_normal((24, 40)) / 24**0.5
+    >>> cs.certify.rip(A, 4)
+    δ₄ = 1.569694
+      smallest  L₄ = 0.1330015: columns ...; a finished search, which verify reruns
+      largest   U₄ = 2.569694: columns ...; a finished search, which verify reruns
+    """
+    limits = Limits.checked(time_limit, progress)
+    matrix = checked_matrix(A).copy()
+    n = matrix.shape[1]
+    k = _checks.integer(k, "k", 1, n)
+    method = _checks.choice(method, "method", ("auto", "coherence", "sdp", "exact"))
+    settings = Settings.checked(method, ("sdp",), tight, solver, tol, max_iter, options)
+    instead = "method='auto' or 'coherence'"
+    if method == "sdp" and n > _relaxations.RIP_COLUMNS:
+        raise too_large(method, matrix, f"{_relaxations.RIP_COLUMNS} columns", instead)
+    if method == "exact" and not search_fits(n, k):
+        raise too_large(method, matrix, f"k·n² numbers, up to 2²⁷ (k is {k})", instead)
+    steps = partial(rip_steps, matrix, k, method, settings)
+    bracket = tighten(steps, first_rip(matrix, k), limits, both_exact)
+    # A side is a bracket in its own right, and says for itself whether it was cut short.
+    low, high = (
+        replace(side, seconds=bracket.seconds, stopped=None if side.exact else bracket.stopped)
+        for side in (bracket.smallest, bracket.largest)
+    )
+    return replace(bracket, smallest=low, largest=high)
+
+
+def first_rip(A: np.ndarray, k: int) -> RipBracket:
+    return _joined(first_bracket(A, k, -1), first_bracket(A, k, 1))
+
+
+def both_exact(bracket: RipBracket) -> bool:
+    sides = bracket.smallest, bracket.largest
+    return all(side.exact for side in sides)
+
+
+def rip_steps(
+    A: np.ndarray, k: int, method: str, settings: Settings, clock: Clock
+) -> Iterator[RipBracket]:
+    n = A.shape[1]
+    sides = {sign: first_bracket(A, k, sign) for sign in (1, -1)}
+
+    def on_each_side(
+        step: Callable[[np.ndarray, EigenvalueBracket, Clock], Steps],
+        share: float,
+        most: float = math.inf,
+    ) -> Iterator[RipBracket]:
+        """Run a method on the sides that are still open, in this share of the remaining time."""
+        signs = [sign for sign, side in sides.items() if not side.exact]
+        for done, sign in enumerate(signs):
+            with clock.share(share / (len(signs) - done * share), most) as part:
+                for sides[sign] in step(A, sides[sign], part):  # noqa: B020
+                    yield _joined(sides[-1], sides[1])
+
+    yield from on_each_side(partial(swaps, starts=range(8)), 0.3)
+    if method == "sdp":
+        yield from on_each_side(partial(swaps, starts=range(8, 64)), 0.1, 1)
+        yield from on_each_side(partial(_relaxations.rip_sdp, settings=settings), 1)
+        return
+    for sign, peak in disc_peaks(A, k, QUOTED, clock).items():
+        sides[sign] = sides[sign]._with_proof(peak, Certificate("coherence"))
+    yield _joined(sides[-1], sides[1])
+
+    searchable = method != "coherence" and search_fits(n, k)
+    if method == "auto" and searchable:
+        yield from on_each_side(exact_search, 0.1, 0.5)
+    if method != "exact":
+        yield from on_each_side(partial(swaps, starts=range(8, 256)), 0.1, 1)
+    if method == "auto" and n <= 2048:
+        yield from on_each_side(thresholding, 0.3)
+    if method == "auto" and searchable:
+        yield from on_each_side(descend, 0.3)
+        if n <= _relaxations.RIP_COLUMNS // 2:
+            yield from on_each_side(partial(_relaxations.rip_sdp, settings=settings), 0.3)
+    if searchable:
+        for share in (0.9, 1):  # the second round gives one side the time that the other left
+            yield from on_each_side(descend if method == "auto" else exact_search, share)

@@ -1,0 +1,191 @@
+"""A compiled simplex method for max cᵀv/‖v‖₁ over the null space of Q.
+
+A vertex is held as a tableau T. Row j of T gives, on the basic columns, the null vector that is 1
+at free column j and 0 at the other free ones; the vertex is one of these rows, the *driver*. As in
+Barrodale and Roberts' method, a step passes through every sign change that still gains.
+
+The dual is min ‖c − Qᵀu‖∞, in which every u is feasible. So each bound is recomputed from a dual
+point, and stays true however the tableau drifts or the iteration ends.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+_FAST = {"reassoc", "contract"}  # the rounding margins hold for any order of summation
+
+
+@njit(cache=True, nogil=True, fastmath=_FAST)
+def maximise(
+    T: np.ndarray,
+    order: np.ndarray,
+    c: np.ndarray,
+    cutoff: float,
+    v: np.ndarray,
+    d: np.ndarray,
+    now: np.ndarray,
+    deadline: float,
+) -> None:
+    """Pivot until optimal, or until ‖d‖∞ ≤ cutoff. Leaves the vertex in v and c − Qᵀu in d.
+
+    `order` lists the basic columns, then the free ones, then the driver's row.
+    """
+    free, rank = T.shape
+    slopes, breaks = np.empty(rank), np.empty(rank)
+    p, pivots = order[-1], 0
+    while True:
+        value, length = c[order[rank + p]], 1.0
+        for i in range(rank):
+            value += c[order[i]] * T[p, i]
+            length += abs(T[p, i])
+        z = value / length
+        for i in range(rank):
+            slopes[i] = c[order[i]] - (z if T[p, i] >= 0 else -z)
+        q, worst = p, 0.0
+        for j in range(free):
+            reduced = c[order[rank + j]]
+            for i in range(rank):
+                reduced += T[j, i] * slopes[i]
+            d[order[rank + j]] = reduced
+            if abs(reduced) > abs(worst):
+                q, worst = j, reduced
+        optimal = q == p or abs(worst) <= abs(z) + 1e-13
+        if optimal or abs(worst) <= cutoff or pivots > 20 * len(c) or now[0] > deadline:
+            break
+
+        # Move along row q, with the sign that gains, past each entry's zero in turn.
+        way = 1.0 if (worst > 0) == (z >= 0) else -1.0
+        rise = c[order[rank + q]]
+        for i in range(rank):
+            rise += T[q, i] * c[order[i]]
+            crosses = (T[p, i] >= 0) == (way * T[q, i] < 0) and T[q, i] != 0
+            breaks[i] = abs(T[p, i] / T[q, i]) if crosses else np.inf
+        rise *= 1.0 if worst > 0 else -1.0
+        gain, leaving = length * (abs(worst) - abs(z)), -1
+        while gain > 0:
+            nearest, leaving = np.inf, -1
+            for i in range(rank):
+                if breaks[i] < nearest:
+                    nearest, leaving = breaks[i], i
+            if leaving < 0:
+                break
+            breaks[leaving] = np.inf
+            gain -= 2 * (rise * abs(T[p, leaving]) + abs(value * T[q, leaving]))
+        pivots += 1
+        if leaving < 0:  # row q itself is the next vertex
+            p = q
+            continue
+
+        if abs(T[p, leaving]) > abs(T[q, leaving]):  # either row can enter: take the larger pivot
+            p, q = q, p
+        inverse = 1 / T[q, leaving]
+        for i in range(rank):
+            slopes[i] = T[q, i] * inverse
+        slopes[leaving] = inverse
+        for j in range(free):
+            factor, T[j, leaving] = T[j, leaving], 0.0
+            for i in range(rank):
+                T[j, i] -= factor * slopes[i]
+        for i in range(rank):
+            T[q, i] = slopes[i]
+        order[leaving], order[rank + q] = order[rank + q], order[leaving]
+
+    order[-1] = p
+    scale = (1.0 if z >= 0 else -1.0) / length
+    for j in range(free):
+        v[order[rank + j]] = scale if j == p else 0.0
+    for i in range(rank):
+        v[order[i]] = scale * T[p, i]
+        d[order[i]] = z if T[p, i] >= 0 else -z
+
+
+@njit(fastmath=_FAST)
+def _dual_bound(Q: np.ndarray, leaks: np.ndarray, c: np.ndarray, d: np.ndarray) -> float:
+    """‖c − Qᵀu‖∞ for u = Q(c − d), plus all that rounding could hide. Overwrites d."""
+    rank, n = Q.shape
+    u, margin = np.empty(rank), 0.0
+    for i in range(rank):
+        total = 0.0
+        for j in range(n):
+            total += Q[i, j] * (c[j] - d[j])
+        u[i] = total
+        margin += abs(total) * leaks[i]
+    for j in range(n):
+        d[j] = c[j]
+    for i in range(rank):
+        weight = u[i]
+        for j in range(n):
+            d[j] -= weight * Q[i, j]
+    largest = 0.0
+    for j in range(n):
+        largest = max(largest, abs(d[j]))
+    bound = largest * (1 + 1e-13) + margin
+    return bound if bound < np.inf else np.inf  # NaN proves nothing
+
+
+@njit
+def _copy(T: np.ndarray, order: np.ndarray, to_T: np.ndarray, to_order: np.ndarray) -> None:
+    for j in range(T.shape[0]):
+        for i in range(T.shape[1]):
+            to_T[j, i] = T[j, i]
+    for j in range(len(order)):
+        to_order[j] = order[j]
+
+
+@njit(cache=True, nogil=True)
+def extend(
+    root: Any,
+    signs: np.ndarray,
+    k: int,
+    cutoff: float,
+    bounds: np.ndarray,
+    now: np.ndarray,
+    deadline: float,
+) -> None:
+    """Bound the k-entry share of null vectors whose largest entries are `signs` and one more.
+
+    `bounds[0, t]` is for a positive entry t, `bounds[1, t]` for a negative one; only those that
+    are infinite are computed. The j chosen entries are the largest, so each of the other k − j is
+    at most any weighted mean of them. The weights start equal, and move to the smallest entry.
+    """
+    Q, leaks, root_T, root_order = root
+    n = len(signs)
+    parent_T, parent_order = np.empty(root_T.shape), np.empty(n + 1, np.int64)
+    T, order = np.empty(root_T.shape), np.empty(n + 1, np.int64)
+    c, v, d, chosen = np.empty(n), np.empty(n), np.empty(n), np.empty(k, np.int64)
+    size = 1
+    for j in range(n):
+        c[j] = signs[j]
+        if signs[j]:
+            chosen[size] = j
+            size += 1
+    spare = k - size
+    _copy(root_T, root_order, parent_T, parent_order)
+    maximise(parent_T, parent_order, c, 0.0, v, d, now, deadline)
+
+    for child in range(2 * n):
+        side, t = child % 2, child // 2
+        if bounds[side, t] < np.inf or now[0] > deadline:
+            continue
+        _copy(parent_T, parent_order, T, order)
+        chosen[0], signs[t] = t, 1.0 - 2 * side
+        for place in range(size):
+            c[chosen[place]] = signs[chosen[place]] * k / size
+        for attempt in range(4):
+            maximise(T, order, c, cutoff, v, d, now, deadline)
+            bounds[side, t] = min(bounds[side, t], _dual_bound(Q, leaks, c, d))
+            if bounds[side, t] <= cutoff or spare == 0:
+                break
+            share, least = 0.0, t
+            for place in range(size):
+                j = chosen[place]
+                share += signs[j] * v[j]
+                least = j if signs[j] * v[j] < signs[least] * v[least] else least
+            if size == 1 or (attempt and share + spare * signs[least] * v[least] > cutoff):
+                break  # v itself shows that no weights can prune this child
+            step = 1 / (attempt + 2)
+            for place in range(size):
+                j = chosen[place]
+                c[j] += step * (signs[j] * (1 + spare * (j == least)) - c[j])
+        c[t], signs[t] = 0.0, 0.0

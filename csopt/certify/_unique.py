@@ -1,0 +1,162 @@
+"""Whether basis pursuit recovers one given signal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ._anytime import Clock, Limits, follow
+from ._bracket import Verifiable
+from ._chebyshev import flattest
+from ._matrix import real_matrix
+from ._null_space import TIE, NullSpace
+from ._rounding import QUOTED, balanced, gamma, rank_tolerance
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Uniqueness(Verifiable):
+    """Whether x is the only answer of basis pursuit, and why. Its truth value is `holds is True`.
+
+    Attributes:
+        holds: True, False, or None if time ran out or the case is too close to tell.
+        x: The signal.
+        dual: If it holds, a u with (Aᵀu)ⱼ = sign xⱼ on the support and |(Aᵀu)ⱼ| < 1 off it.
+        witness: If it fails, a null vector along which ‖x‖₁ does not rise.
+        rival: If it fails, another signal with the same samples and no larger an ℓ1 norm.
+        stopped: "time_limit" or "interrupt" if the method was cut short, else None.
+
+    >>> import csopt as cs
+    >>> cs.certify.unique([[1, 0, 1], [0, 1, 1]], [2, 2, 0]).rival.round(9) + 0
+    array([0., 0., 2.])
+    """
+
+    holds: bool | None = None
+    x: np.ndarray
+    dual: np.ndarray | None = None
+    witness: np.ndarray | None = None
+    stopped: str | None = None
+
+    @property
+    def rival(self) -> np.ndarray | None:
+        if self.witness is None:
+            return None
+        shrinking = np.sign(self.x) * self.witness < 0
+        steps = -self.x[shrinking] / self.witness[shrinking]  # each brings one entry to zero
+        return self.x + (steps.min() if steps.size else 1) * self.witness
+
+    def __bool__(self) -> bool:
+        return self.holds is True
+
+    def _fits(self, A: np.ndarray) -> bool:
+        signs = np.sign(self.x).reshape(A.shape[1])
+        if self.holds:
+            return self.dual is not None and _correlation(A, signs, self.dual, 1) < 1
+        if self.holds is False:
+            return self.witness is not None and _descends(NullSpace(A), signs, self.witness, 1)
+        return True
+
+    def _headline(self) -> str:
+        verdict = {True: "is", False: "is not", None: "may or may not be"}[self.holds]
+        return f"x {verdict} the only answer of basis pursuit"
+
+    def _rows(self) -> dict[str, str]:
+        if (rival := self.rival) is not None:
+            norms = f"ℓ1 norm {abs(rival).sum():.7g} against {abs(self.x).sum():.7g}"
+            return {"rival": f"has the same samples, and {norms}"}
+        if self.holds:
+            return {"dual": "matches x's signs on its support, and stays below 1 off it"}
+        return {"stopped": self.stopped or "within rounding of a tie"}
+
+
+def unique(
+    A: Any, x: Any, *, time_limit: float | None = 60.0, progress: bool | None = None
+) -> Uniqueness:
+    """Decide whether x is the only minimiser of ‖z‖₁ subject to Az = Ax.
+
+    It is exactly when its columns are independent and some u has (Aᵀu)ⱼ = sign xⱼ on the support
+    and |(Aᵀu)ⱼ| < 1 off it. Only x's signs matter, and every entry that is not exactly zero
+    counts. A and x must be real. `time_limit` and `progress` are as in `nsp`.
+
+    >>> import csopt as cs
+    >>> A = [[1, 0, 1], [0, 1, 1]]
+    >>> cs.certify.unique(A, [2, -2, 0]).holds, cs.certify.unique(A, [2, 2, 0]).holds
+    (True, False)
+    """
+    limits = Limits.checked(time_limit, progress)
+    matrix = real_matrix(A, "unique")
+    signal = _checks.vector(x, "x", matrix.shape[1])
+    if np.iscomplexobj(signal):
+        raise ValueError("unique is for real signals only, and x is complex")
+    first = Uniqueness(shape=matrix.shape, x=signal)
+    answer, stopped = follow(
+        lambda clock: _steps(matrix, first, clock),
+        first,
+        limits,
+        lambda answer: answer.holds is not None,
+        lambda _: "seeking a dual point",
+    )
+    return replace(answer, stopped=stopped)
+
+
+def _steps(A: np.ndarray, answer: Uniqueness, clock: Clock) -> Iterator[Uniqueness]:
+    signs, space = np.sign(answer.x), NullSpace(A)
+    on = signs != 0
+    v = np.zeros(space.n)
+    if on.any() and (own := NullSpace(A[:, on])).rank < own.n:
+        v[on] = own.polished(own.basis[:, 0])
+    else:
+        Q = space.Q
+        for u in _least_squares_duals(Q, signs, clock):
+            if _correlation(A, signs, space.T.T @ u, QUOTED) < 1:
+                yield replace(answer, holds=True, dual=space.T.T @ u)
+        u, v[~on] = flattest(Q[:, ~on], Q[:, on], signs[on], clock)
+        if _correlation(A, signs, space.T.T @ u, QUOTED) < 1:
+            yield replace(answer, holds=True, dual=space.T.T @ u)
+        v[on] = -np.linalg.lstsq(Q[:, on], Q @ v)[0]
+        v = space.polished(v)
+    for direction in (v, -v):
+        if _descends(space, signs, direction, QUOTED):
+            yield replace(answer, holds=False, witness=direction)
+
+
+def _least_squares_duals(Q: np.ndarray, signs: np.ndarray, clock: Clock) -> Iterator[np.ndarray]:
+    """Dual points from least squares: pin each entry that exceeds 1 to just below it, and refit."""
+    targets = signs.copy()
+    for _ in range(20):
+        clock.check()
+        pinned = targets != 0
+        u = np.linalg.lstsq(Q[:, pinned].T, targets[pinned])[0]
+        large = ~pinned & (abs(products := u @ Q) > 0.99)
+        if not large.any():
+            yield u
+        targets[large] = 0.9 * np.sign(products[large])
+        if not large.any() or np.count_nonzero(targets) >= len(Q):
+            return
+
+
+def _correlation(A: np.ndarray, signs: np.ndarray, u: np.ndarray, safety: float) -> float:
+    """An upper bound on max|Aᵀu| off the support, once u is moved to match the signs exactly."""
+    on = signs != 0
+    products, errors = u @ A, safety * gamma(len(A)) * (abs(u) @ abs(A))
+    bounds = (abs(products) + errors)[~on]
+    if on.any():
+        B, rows, columns = balanced(A)
+        values = np.linalg.svd(B[:, on], compute_uv=False)
+        smallest = values[-1] - rank_tolerance(B[:, on].shape) * values[0]
+        if on.sum() > len(A) or not smallest > 0:
+            return np.inf
+        move = np.linalg.norm(((abs(products - signs) + errors) * columns)[on]) / smallest
+        bounds += move * np.linalg.norm(rows[:, None] * A[:, ~on], axis=0)
+    return float(bounds.max(initial=0)) + 2 * TIE * safety  # a tie is never certified
+
+
+def _descends(space: NullSpace, signs: np.ndarray, v: np.ndarray, safety: float) -> bool:
+    """Whether ‖x + tv‖₁ ≤ ‖x‖₁ for small t > 0 and the null vector near v. Rounded ties count."""
+    length = abs(v).sum()
+    if not 0 < length < np.inf:
+        return False
+    slope = (signs @ v + abs(v[signs == 0]).sum()) / length
+    error = space.distance(v) / length + gamma(np.count_nonzero(v))
+    return bool(error < 0.1 and (slope + safety * error <= 0 or slope <= QUOTED * error <= TIE))
