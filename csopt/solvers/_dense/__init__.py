@@ -1,0 +1,13 @@
+"""An interior-point solver for cone programs with dense rows.
+
+_program    cvxpy's canonical data, in units where everything is near 1
+_verdict    whether a point is optimal, or proves that none is
+_lifting    an equivalent program whose dense part is one equation, u = Dx
+_newton     its Newton equations: sparse rotations (_kernels), then BLAS
+_iteration  the predictor-corrector method, on the cones of _cones
+_solver     the interface to cvxpy, and the hand-over to Clarabel
+"""
+
+from ._solver import DenseInteriorPoint
+
+__all__ = ["DenseInteriorPoint"]

@@ -1,0 +1,225 @@
+"""cvxpy's canonical data, rescaled so that the user's choice of units makes no difference."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+
+class Blocks:
+    """A partition of 0 … n−1 into consecutive runs."""
+
+    def __init__(self, sizes: Any) -> None:
+        sizes = np.asarray(sizes, dtype=np.intp)
+        self.sizes = sizes[sizes > 0]
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        self.owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.starts)
+
+    def max(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum.reduceat(values, self.starts)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """The mean of each block's non-zero values."""
+        return self.sum(values) / np.maximum(self.sum((values != 0).astype(float)), 1)
+
+    def indicator(self) -> Any:
+        n = len(self.owner)
+        return sp.csr_array((np.ones(n), self.owner, np.arange(n + 1)), shape=(n, len(self)))
+
+
+class Equilibrated:
+    """The constraint matrix with its rows and columns scaled, and the cones of its rows.
+
+    The factors are powers of two, so that scaling rounds nothing.
+    """
+
+    def __init__(self, data: Mapping[str, Any]) -> None:
+        self.original, self.dims = data["A"], data["dims"]
+        dims, compiled = self.dims, data["param_prob"]
+        self.void = np.isinf(data["b"])  # as in z ≤ ∞: the row's coefficients do not matter
+        A = sp.csr_array(self.original, dtype=float, copy=True)
+        if self.void.any():
+            A.data[np.repeat(self.void, np.diff(A.indptr))] = 0
+        A.eliminate_zeros()
+
+        self.cones = Blocks(
+            [1] * (dims.zero + dims.nonneg)
+            + dims.soc
+            + [order * (order + 1) // 2 for order in dims.psd]
+            + [3] * (dims.exp + len(dims.p3d))
+            + [len(powers) + 1 for powers in dims.pnd]
+        )
+        # The entries of one cvxpy variable or constraint are taken to share a unit.
+        self.constraints = Blocks([constraint.size for constraint in compiled.constraints])
+        self.variables = Blocks(np.diff([*sorted(compiled.var_id_to_col.values()), A.shape[1]]))
+
+        self.rows, self.columns = self._factors(_squared(A))
+        A.data *= np.repeat(self.rows, np.diff(A.indptr))
+        A.data *= self.columns[A.indices]
+        self.A, self.squares = A, _squared(A)
+
+    def fits(self, data: Mapping[str, Any]) -> bool:
+        """Whether `data` has this same matrix and these cones."""
+        return (
+            repr(data["dims"]) == repr(self.dims)
+            and same(data["A"], self.original)
+            and np.array_equal(np.isinf(data["b"]), self.void)
+        )
+
+    def _factors(self, squares: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Balance whole variables first, then single rows and columns by turns."""
+        usual = self._variable_factors(squares)[self.variables.owner] ** 2
+        in_cone = self.cones.sum(np.diff(squares.indptr))
+        in_column = np.bincount(squares.indices, minlength=len(usual))
+        columns = usual
+        for _ in range(6):  # towards entries whose mean square is 1 in every row and column
+            rows = _ratio(in_cone, self.cones.sum(squares @ columns))[self.cones.owner]
+            before, columns = columns, _ratio(in_column, rows @ squares)
+            # The bounds keep a column of mere rounding errors from being taken seriously.
+            columns = np.clip(columns, usual / 1e8, usual * 1e8)
+            if (abs(np.log2(columns / before)) < 1).all():
+                break
+        columns = power_of_two(np.sqrt(columns))
+        lengths = np.sqrt(self.cones.mean(squares @ columns**2))  # a cone's rows share one factor
+        return power_of_two(_ratio(1.0, lengths))[self.cones.owner], columns
+
+    def _variable_factors(self, squares: Any) -> np.ndarray:
+        """Bring every block near 1 by least squares on logarithms (Curtis and Reid's scaling).
+
+        Unlike scaling by turns, this undoes any change of units in one step.
+        """
+        by_row = squares @ self.variables.indicator()
+        gather = self.constraints.indicator().T
+        blocks = (gather @ by_row).multiply((gather @ by_row.sign()).power(-1)).tocoo()
+        if blocks.nnz == 0:
+            return np.ones(len(self.variables))
+        k, count = np.arange(blocks.nnz), len(self.constraints)
+        incidence = sp.csr_array(
+            (np.ones(2 * blocks.nnz), (np.r_[k, k], np.r_[blocks.row, count + blocks.col])),
+            shape=(blocks.nnz, count + len(self.variables)),
+        )
+        return np.exp(lsqr(incidence, -np.log(blocks.data) / 2, iter_lim=200)[0][count:])
+
+
+@dataclass(frozen=True)
+class ConeProgram:
+    """Minimise ½xᵀPx + cᵀx + offset subject to b − Ax ∈ K, with dual variable z ∈ K*.
+
+    cvxpy's x is `x_unit`·x, its dual variable `z_unit`·z, its objective `cost_unit` times this one.
+    """
+
+    matrix: Equilibrated
+    P: Any
+    c: np.ndarray
+    b: np.ndarray
+    offset: float
+    size: float
+    cost_unit: float
+
+    @classmethod
+    def from_cvxpy(
+        cls, data: Mapping[str, Any], earlier: "ConeProgram | None" = None
+    ) -> "ConeProgram":
+        """Scale `data`, sharing the matrix of an `earlier` program if it is unchanged."""
+        matrix = earlier.matrix if earlier and earlier.matrix.fits(data) else Equilibrated(data)
+        b = np.where(matrix.void, 0, data["b"]) * matrix.rows
+        size = _unit(_typical(b, matrix.constraints), earlier.size if earlier else None)
+        b = np.where(matrix.void, np.sign(data["b"]), b / size)
+        x_unit = matrix.columns * size
+        n, units = len(x_unit), sp.diags_array(x_unit)
+        P = sp.csr_array(units @ data["P"] @ units if "P" in data else (n, n))
+        c = data["c"] * x_unit
+        cost = max(abs(c).max(), P.diagonal().max()) or 1.0
+        cost = _unit(cost, earlier.cost_unit if earlier else None)
+        offset = float(data.get("offset", 0.0)) / cost
+        return cls(matrix, P / cost, c / cost, b, offset, size, cost)
+
+    @property
+    def x_unit(self) -> np.ndarray:
+        return self.matrix.columns * self.size
+
+    @property
+    def z_unit(self) -> np.ndarray:
+        return self.matrix.rows * self.cost_unit / self.size
+
+    @property
+    def A(self) -> Any:
+        return self.matrix.A
+
+    @property
+    def dims(self) -> Any:
+        return self.matrix.dims
+
+    def cost(self, x: np.ndarray) -> float:
+        """The objective without its offset."""
+        return dot(x, self.P @ x / 2 + self.c)
+
+    @cached_property
+    def least_sizes(self) -> tuple[float, float, float]:
+        """The smallest sizes that the data suggest for x, for z and for the objective.
+
+        They say what "nearly zero" means where the answer itself vanishes. Taking the smallest
+        errs on the strict side: a loose bound such as z ≤ 1e9 loosens nothing.
+        """
+        variables, curvature = self.matrix.variables, self.P.diagonal()
+        x = _least(np.sqrt(self.matrix.constraints.mean(self.b**2)))
+        z = _least(np.sqrt(variables.mean(self.c**2)))
+        x = x or (z / curvature.max() if z and curvature.any() else 1.0)
+        z = z or x * _least(variables.mean(curvature)) or 1.0
+        terms = np.r_[x * variables.sum(abs(self.c)), x**2 * variables.sum(curvature)]
+        return x, z, _least(terms) or 1.0
+
+
+def dot(u: np.ndarray, v: np.ndarray) -> float:
+    """uᵀv without NumPy's BLAS, whose threads would compete with SciPy's."""
+    return float(np.einsum("i,i", u, v))
+
+
+def largest(values: np.ndarray) -> float:
+    return float(np.abs(values).max(initial=0.0))
+
+
+def power_of_two(values: Any) -> Any:
+    return np.exp2(np.round(np.log2(values)))
+
+
+def same(A: Any, B: Any) -> bool:
+    """Whether two compressed sparse matrices are stored alike."""
+    parts = ("shape", "indptr", "indices", "data")
+    return A is B or all(np.array_equal(getattr(A, part), getattr(B, part)) for part in parts)
+
+
+def _squared(A: Any) -> Any:
+    return sp.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape)
+
+
+def _ratio(top: Any, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.ones_like(bottom), where=bottom > 0)
+
+
+def _least(values: np.ndarray) -> float:
+    return float(values[values > 0].min()) if values.any() else 0.0
+
+
+def _typical(b: np.ndarray, constraints: Blocks) -> float:
+    """The size of b where it varies most: among samples, rather than bounds."""
+    sizes = np.sqrt(constraints.mean(b**2))
+    if not sizes.any():
+        return 1.0
+    weights = (constraints.sum(abs(np.diff(np.frexp(b)[0], prepend=0))) + 1) * (sizes > 0)
+    return float(np.quantile(sizes, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _unit(size: float, earlier: float | None) -> float:
+    """A power of two near `size`. An earlier unit is kept if it will do, as warm starts need."""
+    return earlier if earlier and 1 / 32 < size / earlier < 32 else float(power_of_two(size))

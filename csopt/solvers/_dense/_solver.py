@@ -1,0 +1,114 @@
+"""The interface to cvxpy."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy.settings as s
+from cvxpy.constraints import SOC, NonNeg, Zero
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from ... import _checks
+from ._driver import Answer, Limits, Session
+
+_OPTIONS = ("tol", "max_iter", "time_limit", "hand_over")
+
+
+class DenseInteriorPoint(ConicSolver):
+    """A cvxpy solver for problems with a dense matrix, which it gives to BLAS.
+
+    It minimises ½xᵀPx + cᵀx subject to b − Ax ∈ K, where K is made of zero, non-negative and
+    second-order cones, by a primal-dual interior-point method. A problem that it would not speed
+    up, or fails on, goes to Clarabel; `solver_stats.extra_stats["answered_by"]` says who answered.
+    Either answer is checked against the data before it is called optimal, infeasible or unbounded.
+
+    Options, given to `Problem.solve`:
+        tol: The bound on the relative residuals and gap; 1e-8 unless given.
+        max_iter, time_limit: Iterations and seconds. At a limit the status is "user_limit".
+        hand_over: With False, Clarabel is never used.
+
+    >>> import cvxpy as cp, csopt as cs
+    >>> A = cs.sensing.gaussian(60, 200, rng=0)
+    >>> z = cp.Variable(200)
+    >>> problem = cp.Problem(cp.Minimize(cp.norm1(z)), [A @ z == 3 * A[:, 7]])
+    >>> print(round(problem.solve(solver=cs.solvers.DenseInteriorPoint()), 6))
+    3.0
+    >>> problem.status, problem.solver_stats.extra_stats["answered_by"]
+    ('optimal', 'dense')
+    """
+
+    SUPPORTED_CONSTRAINTS = (Zero, NonNeg, SOC)
+
+    # cvxpy keeps a compiled problem only while the solver compares equal.
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def name(self) -> str:
+        return "DENSE"
+
+    def import_solver(self) -> None:
+        """There is nothing to import."""
+
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def cite(self, data: Any) -> str:
+        return "@misc{csopt, title = {csopt: the dense interior-point solver}}"
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data, inverse_data = super().apply(problem)
+        data[s.OFFSET] = inverse_data[s.OFFSET]  # the gap is relative to the whole objective
+        return data, inverse_data
+
+    def solve_via_data(
+        self,
+        data: Mapping[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: Mapping[str, Any] | None,
+        solver_cache: dict[str, Any] | None = None,
+    ) -> Answer:
+        options = {name: value for name, value in (solver_opts or {}).items() if value is not None}
+        options.pop("use_quad_obj", None)  # cvxpy's own
+        if unknown := options.keys() - _OPTIONS:
+            raise TypeError(
+                f"the dense solver has no option {min(unknown)!r}; it has {', '.join(_OPTIONS)}"
+            )
+        seconds = _checks.number(options.get("time_limit", 1e18), "time_limit")
+        limits = Limits(
+            tol=_checks.number(options.get("tol", 1e-8), "tol", strict=True),
+            max_iter=_checks.integer(options.get("max_iter", 200), "max_iter"),
+            deadline=time.perf_counter() + seconds,
+        )
+        hand_over = _checks.flag(options.get("hand_over", True), "hand_over")
+        cache = {} if solver_cache is None else solver_cache
+        if not warm_start or self.name() not in cache:
+            cache[self.name()] = Session()
+        return cache[self.name()].solve(data, limits, hand_over=hand_over, verbose=verbose)
+
+    def invert(self, solution: Answer, inverse_data: Any) -> Solution:
+        extra = {"answered_by": solution.answered_by}
+        if solution.errors is not None:
+            errors = solution.errors
+            extra |= {"primal": errors.primal, "dual": errors.dual, "gap": errors.gap}
+        statistics = {
+            s.SOLVE_TIME: solution.seconds,
+            s.NUM_ITERS: solution.iterations,
+            s.EXTRA_STATS: extra,
+        }
+        duals = {}
+        if solution.status in (*s.SOLUTION_PRESENT, s.INFEASIBLE):
+            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+            duals = utilities.get_dual_values(solution.z, utilities.extract_dual_value, constraints)
+        if solution.status not in s.SOLUTION_PRESENT:
+            return failure_solution(solution.status, statistics, duals)
+        values = {inverse_data[self.VAR_ID]: solution.x}
+        return Solution(solution.status, solution.value, values, duals, statistics)
