@@ -35,6 +35,7 @@ class Clock:
 
     now: np.ndarray
     deadline: float
+    ran_short: threading.Event  # set if the time limit cut any part of the method short
 
     @property
     def remaining(self) -> float:
@@ -50,8 +51,12 @@ class Clock:
     def share(self, fraction: float, most: float = math.inf) -> Iterator["Clock"]:
         """A block that ends quietly once it has used this part of the remaining time."""
         self.check()
-        with suppress(OutOfTime):
-            yield Clock(self.now, time.monotonic() + min(fraction * self.remaining, most))
+        seconds = min(fraction * self.remaining, most)
+        try:
+            yield replace(self, deadline=time.monotonic() + seconds)
+        except OutOfTime:
+            if seconds < most:
+                self.ran_short.set()
 
 
 @dataclass(frozen=True)
@@ -98,13 +103,13 @@ def follow(
     describe: Callable[[T], str],
 ) -> tuple[T, str | None]:
     """The last thing that `method` yields, and what stopped it early, if anything did."""
-    clock = Clock(np.array([time.monotonic()]), limits.start + limits.seconds)
+    clock = Clock(np.array([time.monotonic()]), limits.start + limits.seconds, threading.Event())
     worker = _Worker(method(clock), first, enough)
     stopped = None
     try:
         worker.start()
         _watch(worker, clock, limits, describe)
-        if not clock.remaining:
+        if not clock.remaining or clock.ran_short.is_set():
             stopped = "time_limit"
     except KeyboardInterrupt:
         stopped = "interrupt"

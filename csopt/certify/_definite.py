@@ -14,11 +14,11 @@ def search_fits(n: int, k: int) -> bool:
 class Search:
     """Looks for supports on which sign·AᴴA has an eigenvalue above a threshold."""
 
-    def __init__(self, A: np.ndarray, k: int, sign: int) -> None:
+    def __init__(self, A: np.ndarray, k: int, sign: int, safety: float) -> None:
         self.k, self.gram = k, sign * (A.conj().T @ A)
         # Forming the Gram matrix and factoring it err by a part of √(MᵢᵢMⱼⱼ) in each entry, which
         # k times that part of the diagonal outweighs.
-        self.margin = k * (gamma(len(A)) + gamma(4 * k))
+        self.margin = safety * k * (gamma(len(A)) + gamma(4 * k))
 
     def failures(
         self, threshold: float, clock: Clock, cleared: np.ndarray | None = None, most: int = 1

@@ -58,7 +58,7 @@ class EigenvalueBracket(Bracket):
         if not reached > self._reached:
             return self
         size = np.linalg.norm(columns, axis=0) @ abs(vector)
-        noise = float(8 * self.k * gamma(len(A) + 4 * self.k) * size**2)
+        noise = float(16 * self.k * gamma(len(A) + 4 * self.k) * size**2)
         better = replace(self, witness=support, vector=vector, _noise=noise)
         return replace(better, lower=reached) if self.sign > 0 else replace(better, upper=-reached)
 
@@ -76,7 +76,7 @@ class EigenvalueBracket(Bracket):
         if not _witness_peak(A[:, support], self.vector, self.sign, 1) >= self._reached:
             return False
         if method == "search" and search_fits(A.shape[1], self.k):
-            search = Search(A, self.k, self.sign)
+            search = Search(A, self.k, self.sign, 1)
             return rerun(lambda clock: not search.failures(self._proved, clock))
         if method == "coherence":
             return disc_peaks(A, self.k, 1)[self.sign] <= self._proved
@@ -117,9 +117,9 @@ def _witness_peak(columns: np.ndarray, x: np.ndarray, sign: int, safety: float) 
 
 
 def _trivial_peak(A: np.ndarray, k: int, sign: int, safety: float) -> float:
-    """Eigenvalues lie between 0 and the trace."""
-    trace = top_sum(np.linalg.norm(A, axis=0) ** 2, k)
-    return float(trace * (1 + safety * gamma(len(A) + k))) if sign > 0 else -0.0
+    """Eigenvalues lie between 0 and the trace, and a single column's is the trace."""
+    trace = top_sum(sign * np.linalg.norm(A, axis=0) ** 2, k)
+    return float(trace * (1 + sign * safety * gamma(len(A) + k))) if sign > 0 or k == 1 else -0.0
 
 
 def disc_peaks(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._anytime import Clock
 from ._chebyshev import flattest
+from ._null_space import NullSpace
 from ._rounding import gamma
 
 _MOST_FACETS = 5_000_000
@@ -29,7 +30,7 @@ def reach(v: np.ndarray, a: float) -> np.ndarray:
 
 def search_directions(A: np.ndarray, a: float, clock: Clock) -> Iterator[np.ndarray]:
     """Thin directions, by alternating between the ball's farthest point and the facet beyond it."""
-    m, rng = len(A), np.random.default_rng(0)
+    m, rng, space = len(A), np.random.default_rng(0), NullSpace(A)
     thinnest = np.linalg.svd(A, full_matrices=False)[0].T[::-1]
     axes = [np.eye(1, m, i)[0] for i in np.argsort(abs(A).max(axis=1))[:4]]
     yield thinnest[0]
@@ -37,7 +38,9 @@ def search_directions(A: np.ndarray, a: float, clock: Clock) -> Iterator[np.ndar
         width = np.inf
         while (new := abs(v @ A).max() / reach(v, a)) < width * (1 - 1e-9):
             yield v
-            width, v = new, flattest(A, farthest(v, a)[:, None], np.ones(1), clock)[0]
+            y = space.T @ farthest(v, a)  # in coordinates in which A's rows are orthonormal
+            u, _ = flattest(space.Q, y[:, None] / abs(y).max(), np.ones(1), clock)
+            width, v = new, (u @ space.T) / abs(u @ space.T).max()
 
 
 def hull_fits(shape: tuple[int, ...]) -> bool:
@@ -57,14 +60,14 @@ def hull_radius(A: np.ndarray, a: float) -> tuple[float, np.ndarray]:
     m = len(A)
     if m == 1:
         return float(abs(A).max() * a * (1 - gamma(0))), np.ones(1)
-    white, R = np.linalg.qr(A.T)
+    space = NullSpace(A)
     # Qhull joggles the points, so that each facet is a simplex. The simplices on the true points
     # still enclose the origin, and it is their distances that are measured.
-    hull = ConvexHull(np.vstack([white, -white]), qhull_options="QJ")
+    hull = ConvexHull(np.vstack([space.Q.T, -space.Q.T]), qhull_options="QJ")
     points, best = np.vstack([A.T, -A.T]), (np.inf, np.ones(m))
     for start in range(0, len(hull.simplices), 2**14):
         part = slice(start, start + 2**14)
-        normals = np.linalg.solve(R, hull.equations[part, :m].T).T
+        normals = hull.equations[part, :m] @ space.T
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         terms = points[hull.simplices[part]] * normals[:, None]
         heights = (terms.sum(axis=2) - gamma(3 * m) * abs(terms).sum(axis=2)).min(axis=1)

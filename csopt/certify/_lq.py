@@ -17,7 +17,8 @@ from ._anytime import Clock, Limits, rerun, tighten
 from ._bracket import EXACT, Bracket, Certificate
 from ._hull import hull_fits, hull_radius, reach, search_directions
 from ._matrix import real_matrix, too_large
-from ._rounding import QUOTED, balanced, gamma, rank_tolerance
+from ._null_space import NullSpace
+from ._rounding import QUOTED, gamma
 from ._solving import Settings
 
 
@@ -61,7 +62,7 @@ class LqBracket(Bracket):
             return False
         if method == "sdp":
             return low <= _weighted_radius(A, self.certificate.arrays["w"], 1)
-        if method == "search" and hull_fits(A.shape) and _spans(A):
+        if method == "search" and hull_fits(A.shape) and NullSpace(A).rank == len(A):
             return rerun(lambda _: low <= hull_radius(A, self.a)[0])
         return low <= 0
 
@@ -150,6 +151,7 @@ def _bracket(
     sdp_fits = m * m * n <= _relaxations.LQ_ENTRIES
     if method == "sdp" and m <= n and not sdp_fits:
         raise too_large(method, A, f"m²·n up to {_relaxations.LQ_ENTRIES:,}", "method='auto'")
+    settings.check_cone(m, A)
     if method == "exact" and m <= n and not hull_fits(A.shape):
         raise too_large(
             method, A, "the hull's facets, for about ten rows", "method='auto' or 'sdp'"
@@ -159,12 +161,9 @@ def _bracket(
         return bracket._with_proof(_weighted_radius(A, w, QUOTED), Certificate("sdp", {"w": w}))
 
     def steps(clock: Clock) -> Iterator[LqBracket]:
-        bracket = first
-        if not _spans(A):
-            B, rows, _ = balanced(A)
-            left = np.linalg.svd(B, full_matrices=False)[0][:, : min(m - 1, n)]
-            i = np.argmin(np.linalg.norm(left, axis=1))
-            yield bracket._with_direction(A, rows * (np.eye(1, m, i)[0] - left @ left[i]))
+        bracket, space = first, NullSpace(A)
+        if space.rank < m:  # the hull is flat
+            yield bracket._with_direction(A, space.left_null_vector())
             return
         yield (bracket := with_weights(bracket, np.ones(n)))
         with clock.share(0.3, 10) as part:
@@ -174,19 +173,14 @@ def _bracket(
             radius, v = hull_radius(A, a)
             bracket = bracket._with_direction(A, v)
             yield bracket._with_proof(radius * (1 - 1e-8), Certificate("search"))
-        elif sdp_fits and (w := _relaxations.lq_weights(A, clock, settings)) is not None:
-            yield with_weights(bracket, w)
+        elif sdp_fits:
+            for w in _relaxations.lq_weights(space, clock, settings):
+                yield (bracket := with_weights(bracket, w))
 
     axis = np.eye(1, m, abs(A).max(axis=1).argmin())[0]
     first = LqBracket(lower=0.0, upper=math.inf, witness=axis, shape=A.shape, k=k, a=a)
     first = first._with_direction(A, axis)
     return tighten(steps, first, limits)
-
-
-def _spans(A: np.ndarray) -> bool:
-    """Whether the hull has any volume."""
-    values = np.linalg.svd(balanced(A)[0], compute_uv=False)
-    return len(values) == len(A) and values[-1] > rank_tolerance(A.shape) * values[0]
 
 
 def _width(A: np.ndarray, v: np.ndarray, a: float, safety: float) -> float:

@@ -99,6 +99,10 @@ def _plan(
     if method == "sdp":
         return [*witness, (partial(_relaxations.nsp_sdp, settings=settings), 1)]
     if method == "lp" and (k > 1 or settings.chosen):
-        return [*witness, (partial(_relaxations.nsp_lp, settings=settings), 1)]
+        return [
+            *witness,
+            (methods.cheap_bounds, 1),
+            (partial(_relaxations.nsp_lp, settings=settings), 1),
+        ]
     duals = [witness[0], (methods.cheap_bounds, 1), witness[1], (methods.single_bounds, 1)]
     return duals if k == 1 else [*duals, (methods.exact_search, 1)]

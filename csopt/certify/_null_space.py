@@ -58,6 +58,11 @@ class NullSpace:
     def program(self) -> Chebyshev:
         return Chebyshev(self.Q)
 
+    def left_null_vector(self) -> np.ndarray:
+        """A v with Aᵀv ≈ 0, where the rank is below the number of rows."""
+        i = np.argmin(np.linalg.norm(self._left, axis=1))
+        return self.rows * (np.eye(1, len(self.A), i)[0] - self._left @ self._left[i])
+
     def polished(self, v: np.ndarray) -> np.ndarray:
         """v scaled to ‖v‖₁ = 1; a vertex is first recomputed from its support, to the last bit."""
         support = np.flatnonzero(v)

@@ -18,20 +18,30 @@ from ._nsp_bracket import NspBracket, sdp_form, sdp_share
 from ._nsp_methods import with_dual
 from ._null_space import NullSpace
 from ._rounding import QUOTED
-from ._solving import Settings, solve
+from ._solving import Settings, points
 
-# The sizes at which cvxpy and SCS need about 2 GB.
-RIP_COLUMNS = 400
-NSP_COLUMNS = 128
-LP_ENTRIES = 4_000_000  # m·n²
-LQ_ENTRIES = 20_000_000  # m²·n
+# Beyond these sizes cvxpy and SCS need gigabytes, or minutes before their first iteration.
+RIP_COLUMNS = 300
+NSP_COLUMNS = 100
+LP_ENTRIES = 4_000_000  # m·n², with m counted as at least 16
+LQ_ENTRIES = 10_000_000  # m²·n
+
+
+def refuse_large_rip(A: np.ndarray, settings: Settings) -> None:
+    side = A.shape[1] * (2 if np.iscomplexobj(A) else 1)
+    if side > RIP_COLUMNS:
+        limit = f"{RIP_COLUMNS} real columns, or half as many complex ones"
+        raise too_large("sdp", A, limit, "method='auto', 'exact' or 'coherence'")
+    settings.check_cone(side, A)
 
 
 def refuse_large_nsp(A: np.ndarray, k: int, method: str, settings: Settings) -> None:
     m, n = A.shape
-    if method == "sdp" and n > NSP_COLUMNS:
-        raise too_large(method, A, f"{NSP_COLUMNS} columns", "method='auto' or 'exact'")
-    if method == "lp" and (k > 1 or settings.chosen) and min(m, n) * n * n > LP_ENTRIES:
+    if method == "sdp":
+        if n > NSP_COLUMNS:
+            raise too_large(method, A, f"{NSP_COLUMNS} columns", "method='auto', 'exact' or 'lp'")
+        settings.check_cone(2 * n - min(m, n), A)
+    if method == "lp" and (k > 1 or settings.chosen) and max(16, min(m, n)) * n * n > LP_ENTRIES:
         raise too_large(method, A, f"m·n² up to {LP_ENTRIES:,}", "method='auto' or 'exact'")
 
 
@@ -45,10 +55,10 @@ def rip_sdp(
     n, k, is_complex = A.shape[1], side.k, np.iscomplexobj(A)
     gram = side.sign * (A.conj().T @ A)
     unit = abs(gram).max() or 1.0
-    W = cp.Variable((n, n), hermitian=is_complex and n > 1, symmetric=not is_complex)
+    W = cp.Variable((n, n), hermitian=is_complex, symmetric=not is_complex)
     peak, level = cp.Variable(), cp.Variable()
-    matrix, price, constraints = gram / unit + W, k * level, [cp.abs(cp.upper_tri(W)) <= level]
-    constraints = [*constraints[: n - 1], cp.abs(cp.diag(W)) <= level]
+    matrix, price = gram / unit + W, k * level
+    constraints = [cp.abs(W[np.triu_indices(n)]) <= level]
     if settings.tight:
         C, a, b = cp.Variable((n, n), complex=is_complex), cp.Variable(n), cp.Variable(n)
         parts = [cp.real(C), cp.imag(C)] if is_complex else [C]
@@ -56,21 +66,19 @@ def rip_sdp(
         constraints.append(cp.norm(rows, axis=1) <= a + b)  # ‖cᵢ‖² ≤ aᵢbᵢ
         matrix, price = matrix - C - C.H + cp.diag(a), price + cp.sum_largest(b, k)
     constraints.append(matrix << peak * np.eye(n))
-    if not solve(cp.Problem(cp.Minimize(peak + price), constraints), settings, "scs", clock):
-        return
 
-    # A stray entry of W costs k times its size, and less once it is cut back to the level.
-    clipped = W.value / np.maximum(1, abs(W.value) / max(level.value, 1e-300))
-    for value in (W.value, clipped):
-        arrays = {"W": unit * value}
+    for _ in points(cp.Problem(cp.Minimize(peak + price), constraints), settings, clock, 600):
+        arrays = {}
         if settings.tight:
             lengths = np.linalg.norm(C.value, axis=1)
-            shift = (np.hypot(a.value - b.value, 2 * lengths) - a.value - b.value) / 2
-            repaired = a.value + np.maximum(shift, 0) + 1e-12  # back inside the cone
-            arrays |= {"C": unit * C.value, "a": unit * repaired}
-        certificate = Certificate("sdp", arrays)
-        side = side._with_proof(dual_peak(A, k, side.sign, certificate, QUOTED), certificate)
-    yield side
+            outside = (np.hypot(a.value - b.value, 2 * lengths) - a.value - b.value) / 2
+            arrays = {"C": unit * C.value, "a": unit * (a.value + np.maximum(outside, 0) + 1e-12)}
+        # A stray entry of W costs k times its size, and often less once cut back to the level.
+        clipped = W.value / np.maximum(1, abs(W.value) / max(level.value, 1e-12))
+        for value in (W.value, clipped):
+            certificate = Certificate("sdp", {"W": unit * value} | arrays)
+            side = side._with_proof(dual_peak(A, k, side.sign, certificate, QUOTED), certificate)
+        yield side
 
 
 def _top_sums(magnitudes: Any, k: int) -> Any:
@@ -88,8 +96,9 @@ def nsp_lp(
         return
     Y, H = cp.Variable((space.rank, n)), cp.Variable((n, n))
     objective = cp.Minimize(cp.max(_top_sums(cp.abs(H), k)))
-    if solve(cp.Problem(objective, [np.eye(n) == H + space.Q.T @ Y]), settings, "scs", clock):
-        yield with_dual(space, bracket, space.T.T @ Y.value, None)
+    problem = cp.Problem(objective, [np.eye(n) == H + space.Q.T @ Y])  # H is the transpose
+    for _ in points(problem, settings, clock, 2000, "CLARABEL" if n <= 64 else "SCS"):
+        yield (bracket := with_dual(space, bracket, space.T.T @ Y.value, None))
 
 
 def nsp_sdp(
@@ -116,31 +125,30 @@ def nsp_sdp(
         cp.bmat([[N.T @ PN, cross.T / 2], [cross / 2, R]]) >> 0,
     ]
     problem = cp.Problem(cp.Minimize(cp.max(cp.abs(P)) + price), constraints)
-    if not solve(problem, settings, "scs", clock):
-        return
-
-    arrays = {"P": P.value, "R": R.value, "S": S.value} | ({"F": F.value} if settings.tight else {})
-    # Spread over the entries, the form's negative part often costs less than as an eigenvalue.
-    values, vectors = np.linalg.eigh(sdp_form(N, P.value, R.value, S.value + arrays.get("F", 0)))
-    v, s = N @ vectors[:-n], vectors[-n:]
-    lack = np.maximum(-values, 0)
-    added = {"P": (v * lack) @ v.T, "R": (s * lack) @ s.T, "S": 2 * (s * lack) @ v.T}
-    for point in (arrays, arrays | {name: arrays[name] + added[name] for name in added}):
-        certificate = Certificate("sdp", point)
-        bracket = bracket._with_proof(sdp_share(space, k, certificate, QUOTED), certificate)
-    yield bracket
+    for _ in points(problem, settings, clock, 1500):
+        arrays = {"P": P.value, "R": R.value, "S": S.value}
+        arrays |= {"F": F.value} if settings.tight else {}
+        for point in (arrays, _made_semidefinite(N, arrays)):
+            certificate = Certificate("sdp", point)
+            bracket = bracket._with_proof(sdp_share(space, k, certificate, QUOTED), certificate)
+        yield bracket
 
 
-def lq_weights(A: np.ndarray, clock: Clock, settings: Settings) -> np.ndarray | None:
+def _made_semidefinite(N: np.ndarray, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Spread over the entries, the form's negative part often costs less than as an eigenvalue."""
+    P, R, S = (arrays[name] for name in "PRS")
+    values, vectors = np.linalg.eigh(sdp_form(N, P, R, S + arrays.get("F", 0)))
+    vectors = vectors * np.sqrt(np.maximum(-values, 0))
+    v, s = N @ vectors[: -len(N)], vectors[-len(N) :]
+    return arrays | {"P": P + v @ v.T, "R": R + s @ s.T, "S": S + 2 * s @ v.T}
+
+
+def lq_weights(space: NullSpace, clock: Clock, settings: Settings) -> Iterator[np.ndarray]:
     """The weights w ≥ 0 with sum 1 that maximise λmin(Σ wⱼaⱼaⱼᵀ)."""
-    m, n = A.shape
-    # In coordinates in which AAᵀ = I, the solver meets no bad scaling.
-    white, R = np.linalg.qr(A.T)
-    inverse = np.linalg.inv(R)
-    ball = inverse.T @ inverse
+    m, n = space.A.shape
+    ball = space.T @ space.T.T  # in the coordinates of Q = TA, where nothing is badly scaled
     w = cp.Variable(n, nonneg=True)
-    outer = np.einsum("ji,jl->ilj", white, white).reshape(m * m, n)
+    outer = np.einsum("ij,lj->ilj", space.Q, space.Q).reshape(m * m, n)
     covers = cp.reshape(outer @ w, (m, m), order="C") >> ball / abs(ball).max()
-    if not solve(cp.Problem(cp.Minimize(cp.sum(w) / n), [covers]), settings, "scs", clock):
-        return None
-    return np.maximum(w.value, 0)
+    for _ in points(cp.Problem(cp.Minimize(cp.sum(w) / n), [covers]), settings, clock, 2000):
+        yield np.maximum(w.value, 0)

@@ -125,11 +125,10 @@ def rip(
     k = _checks.integer(k, "k", 1, n)
     method = _checks.choice(method, "method", ("auto", "coherence", "sdp", "exact"))
     settings = Settings.checked(method, ("sdp",), tight, solver, tol, max_iter, options)
-    instead = "method='auto' or 'coherence'"
-    if method == "sdp" and n > _relaxations.RIP_COLUMNS:
-        raise too_large(method, matrix, f"{_relaxations.RIP_COLUMNS} columns", instead)
+    if method == "sdp":
+        _relaxations.refuse_large_rip(matrix, settings)
     if method == "exact" and not search_fits(n, k):
-        raise too_large(method, matrix, f"k·n² numbers, up to 2²⁷ (k is {k})", instead)
+        raise too_large(method, matrix, "k·n² up to 2²⁷", "method='auto' or 'coherence'")
     steps = partial(rip_steps, matrix, k, method, settings)
     bracket = tighten(steps, first_rip(matrix, k), limits, both_exact)
     # A side is a bracket in its own right, and says for itself whether it was cut short.
@@ -185,7 +184,7 @@ def rip_steps(
         yield from on_each_side(thresholding, 0.3)
     if method == "auto" and searchable:
         yield from on_each_side(descend, 0.3)
-        if n <= _relaxations.RIP_COLUMNS // 2:
+        if n <= _relaxations.RIP_COLUMNS // (4 if np.iscomplexobj(A) else 2):
             yield from on_each_side(partial(_relaxations.rip_sdp, settings=settings), 0.3)
     if searchable:
         for share in (0.9, 1):  # the second round gives one side the time that the other left

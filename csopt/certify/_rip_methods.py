@@ -76,7 +76,7 @@ def exact_search(
     A: np.ndarray, side: EigenvalueBracket, clock: Clock, goal: float = -np.inf
 ) -> Steps:
     """Prove a bound of `goal`, or the true peak if that is higher."""
-    search, cleared = Search(A, side.k, side.sign), np.zeros(A.shape[1], bool)
+    search, cleared = Search(A, side.k, side.sign, QUOTED), np.zeros(A.shape[1], bool)
     squares = search.gram.diagonal().real
     threshold, widening = goal, 1.0
     while True:
@@ -94,10 +94,7 @@ def exact_search(
         if side._reached < threshold:  # it failed by rounding alone
             widening = 2 * max(widening, widening * (threshold - side._reached) / gap)
         yield side
-    # A rerun must pass too, from a Gram matrix that may be rounded differently.
-    size = abs(threshold) + (0 if side.sign > 0 else np.sort(abs(squares))[: side.k].mean())
-    slack = max(search.margin * size, side._noise / 4, (threshold - side._reached) * 1e-3)
-    yield side._with_proof(float(threshold + slack), Certificate("search"))
+    yield side._with_proof(float(threshold), Certificate("search"))
 
 
 def descend(A: np.ndarray, side: EigenvalueBracket, clock: Clock) -> Steps:

@@ -1,12 +1,22 @@
 """Running a cvxpy solver for whatever point it reaches: its status is never relied on."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
 from .._deferred import cp
-from ._anytime import Clock
+from .._errors import SolverError
+from ..solvers import _stock
+from ..solvers._budget import Budget
+from ..solvers._dialects import dialect_of
+from ._anytime import Clock, OutOfTime
+from ._matrix import too_large
+
+_NEWTON_CONE = 120  # an interior-point method stores the fourth power of a cone's side
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,12 @@ class Settings:
         named = [name for name in ("solver", "tol", "max_iter") if getattr(self, name) is not None]
         return [*named, *self.options]
 
+    def check_cone(self, side: int, A: np.ndarray) -> None:
+        """Refuse a semidefinite cone that this solver cannot hold."""
+        if self.solver and not dialect_of(self.solver).first_order and side > _NEWTON_CONE:
+            limit = f"a cone of side {_NEWTON_CONE} with this solver (here {side})"
+            raise too_large("sdp", A, limit, "solver='scs' or method='auto'")
+
     @classmethod
     def checked(
         cls,
@@ -38,7 +54,7 @@ class Settings:
     ) -> "Settings":
         settings = cls(
             _checks.flag(tight, "tight"),
-            None if isinstance(solver, str) and solver.lower() == "auto" else solver,
+            _resolved(solver),
             None if tol is None else _checks.number(tol, "tol", strict=True),
             None if max_iter is None else _checks.integer(max_iter, "max_iter", 1),
             options,
@@ -51,15 +67,48 @@ class Settings:
         return settings
 
 
-def solve(problem: "cp.Problem", settings: Settings, default: str, clock: Clock) -> bool:
-    """Whether the solver left values in the problem's variables."""
-    name = (settings.solver or default).upper()
-    limit = min(0.9 * clock.remaining, 1e6)
-    tol = settings.tol or 1e-4
-    options = {
-        "SCS": dict(
-            time_limit_secs=limit, eps_abs=tol, eps_rel=tol, max_iters=settings.max_iter or 100000
-        )
-    }.get(name, {})
-    problem.solve(solver=name, **options | dict(settings.options))
-    return all(v.value is not None for v in problem.variables())
+def _resolved(solver: Any) -> Any:
+    if solver is None or (isinstance(solver, str) and solver.lower() == "auto"):
+        return None
+    if (resolved := _stock.resolve(solver)) is None:
+        raise SolverError(f"solver {solver!r} is not installed; 'scs' and 'clarabel' are")
+    return resolved
+
+
+def points(
+    problem: "cp.Problem", settings: Settings, clock: Clock, effort: int, default: str = "SCS"
+) -> Iterator[None]:
+    """Yields each time that the solver has left a new point in the problem's variables.
+
+    Unless `tol` is given, SCS first gives a rough point, and then refines it until `effort`
+    iterations are spent: its last digits cost far more than they tighten the bound.
+    """
+    solver = settings.solver or default
+    if not _stock.suits(problem, solver):
+        raise _stock.refusal(solver, "lacks this relaxation's cones", _stock.suitable(problem))
+    dialect, tolerances = dialect_of(solver), [settings.tol or 1e-8]
+    if dialect.first_order and not (settings.tol or settings.options):
+        tolerances = [1e-3, 1e-4, 1e-6]
+    limited = dialect.iterations and clock.remaining < math.inf
+    budget = Budget(0.0, settings.max_iter, 0.85 * clock.remaining if limited else None)
+    for tol in tolerances:
+        clock.check()
+        with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
+            run = _stock.run(problem, solver, budget, max(tol, dialect.finest), settings.options)
+        if _caught_interrupt(run):
+            raise KeyboardInterrupt
+        if run.answered:
+            yield
+        if budget.seconds_left <= 0:
+            raise OutOfTime
+        budget.max_iter = settings.max_iter or effort
+        if budget.exhausted or run.at_limit:
+            return
+
+
+def _caught_interrupt(run: _stock.Run) -> bool:
+    """SCS, ECOS and OSQP handle Ctrl-C themselves, and only report it."""
+    report = run.solution.attr.get(cp.settings.EXTRA_STATS)
+    info = report.get("info", {}) if isinstance(report, dict) else getattr(report, "info", {})
+    words = str(info if isinstance(info, dict) else getattr(info, "status", "")).lower()
+    return "interrupt" in words

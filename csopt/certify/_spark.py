@@ -140,7 +140,7 @@ def _dependent_set(B: np.ndarray, size: int, clock: Clock) -> np.ndarray | None:
     n, everything = B.shape[1], [np.zeros(0, int)]
     suspects = everything
     if search_fits(n, size):
-        suspects = Search(B, size, -1).failures(-1e-20, clock, most=_MOST_SUSPECTS)
+        suspects = Search(B, size, -1, 2).failures(0.0, clock, most=_MOST_SUSPECTS)
     for suspect in suspects if len(suspects) < _MOST_SUSPECTS else suspects[:64] + everything:
         others = np.setdiff1d(np.arange(n), suspect).tolist()
         completions = combinations(others, size - len(suspect))
