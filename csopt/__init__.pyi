@@ -22,6 +22,7 @@ from .formulations import AugmentedDecoder as AugmentedDecoder
 from .formulations import BasisPursuit as BasisPursuit
 from .formulations import BasisPursuitDenoise as BasisPursuitDenoise
 from .formulations import ConstrainedLasso as ConstrainedLasso
+from .formulations import CrossValidation as CrossValidation
 from .formulations import DantzigSelector as DantzigSelector
 from .formulations import Formulation as Formulation
 from .formulations import JointSparse as JointSparse

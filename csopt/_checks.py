@@ -40,6 +40,15 @@ def finite(array: np.ndarray, name: str) -> np.ndarray:
     return array
 
 
+def within_range(largest: float, name: str) -> None:
+    """Refuse data whose largest magnitude would overflow or underflow in products and squares."""
+    if largest != 0 and not 1e-60 < largest < 1e60:
+        raise ValueError(
+            f"{name}'s largest entry is {largest:.3g}, so its products would leave the range of "
+            f"floating point; rescale {name}"
+        )
+
+
 def array(value: Any, name: str) -> np.ndarray:
     """A finite float64 or complex128 copy of `value`, of any shape."""
     return finite(np.array(numeric(value, name), order="C"), name)
@@ -62,6 +71,7 @@ def samples(value: Any, shape: tuple[int, int], name: str = "y", *, ndim: int = 
     signal, and a single row or column still comes back as a vector.
     """
     values, m = array(value, name), shape[0]
+    within_range(np.abs(values).max(), name)
     if values.shape in {(m,), (m, 1), (1, m)} or (values.ndim == 0 and m == 1):
         return values.ravel()
     if values.ndim == 2 and len(values) == m:

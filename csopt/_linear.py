@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from . import _checks
 
 MAX_FORMED_ENTRIES = 2**24  # the largest operator that is turned into a matrix: 128 MiB if real
-_BLOCK_ENTRIES = 2**20  # an operator is applied to this much at a time
+_PROBED_ENTRIES = 2**20  # up to this size an operator's column norms are exact
 
 
 class Linear(ABC):
@@ -30,6 +30,10 @@ class Linear(ABC):
     @abstractmethod
     def columns(self, indices: np.ndarray) -> np.ndarray:
         """These columns, as a new dense array."""
+
+    def restricted(self, indices: np.ndarray) -> "Matrix":
+        """These columns as a matrix of their own, sparse if this one is."""
+        return Dense(self.columns(indices))
 
     @property
     @abstractmethod
@@ -53,6 +57,10 @@ class Linear(ABC):
     def adjoint(self, r: np.ndarray) -> np.ndarray:
         """Aᴴr, for a vector or a matrix r."""
         return self._apply(self._backward, r)
+
+    def public(self) -> Any:
+        """The map as a user would hold it, through which the data here cannot be changed."""
+        return self.matrix.copy() if sp.issparse(self.matrix) else read_only(self.explicit())
 
     def explicit(self) -> Any:
         """The matrix, dense or sparse, not to be written to."""
@@ -122,6 +130,9 @@ class Sparse(Matrix):
     def columns(self, indices: np.ndarray) -> np.ndarray:
         return self.matrix[:, indices].toarray()
 
+    def restricted(self, indices: np.ndarray) -> "Matrix":
+        return Sparse(self.matrix[:, indices])
+
     @cached_property
     def column_norms(self) -> np.ndarray:
         return np.sqrt((abs(self.matrix) ** 2).sum(axis=0))
@@ -134,6 +145,9 @@ class Operator(Linear):
         self.operator = operator
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.is_complex = np.dtype(getattr(operator, "dtype", None)).kind == "c"
+
+    def public(self) -> Any:
+        return self.operator
 
     def _forward(self, z: np.ndarray) -> np.ndarray:
         return self._each_column(self.operator.matvec, z)
@@ -159,14 +173,20 @@ class Operator(Linear):
     @cached_property
     def column_norms(self) -> np.ndarray:
         m, n = self.shape
-        exact = m * n <= _BLOCK_ENTRIES
+        exact = m * n <= _PROBED_ENTRIES
         rng = np.random.default_rng(0)
-        count = m if exact else max(4, min(64, 4 * _BLOCK_ENTRIES // n))
+        count = m if exact else max(4, min(64, 4 * _PROBED_ENTRIES // n))
         squares = np.zeros(n)
         for i in range(count):  # for random signs r, the mean of |aⱼᴴr|² is ‖aⱼ‖²
             r = np.eye(1, m, i)[0] if exact else rng.choice([-1.0, 1.0], m)
             squares += np.abs(self.adjoint(r)) ** 2
         return np.sqrt(squares if exact else squares / count)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def as_linear(A: Any, name: str = "A") -> Linear:
@@ -193,11 +213,8 @@ def _require_matrix_shape(shape: tuple[int, ...], name: str) -> None:
 
 
 def _within_range(A: Matrix, name: str) -> Linear:
-    if not 1e-100 < A.scale < 1e100 and (largest := abs(A.matrix).max()) > 0:
-        raise ValueError(
-            f"{name}'s largest entry is {largest:.3g}, so its products would leave the range of "
-            f"floating point; rescale {name}"
-        )
+    if not 1e-50 < A.scale < 1e50:
+        _checks.within_range(abs(A.matrix).max(), name)
     return A
 
 

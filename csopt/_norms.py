@@ -1,0 +1,185 @@
+"""The sparsity-promoting norm. Weights, groups, signs and complex moduli are this one object."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._deferred import cp
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """The ℓq norm of (wᵍ‖zᵍ‖ₚ) over groups g of entries, or of rows if z is a matrix."""
+
+    weights: np.ndarray  # one for each group
+    labels: np.ndarray | None  # each entry's group; None where every entry is its own
+    nonneg: np.ndarray | None  # which entries may not be negative; None for none
+    p: float = 2.0
+    q: float = 1.0
+
+    def __call__(self, z: np.ndarray) -> float:
+        return _lp(self.weights * self.magnitudes(z), self.q)
+
+    def dual(self, c: np.ndarray) -> float:
+        """The largest Re⟨c, z⟩ over allowed z of norm 1, leaving out entries of weight zero."""
+        return _lp(self.scores(c), _conjugate(self.q))
+
+    def scores(self, c: np.ndarray) -> np.ndarray:
+        """Each group's share in the dual norm of c."""
+        return self.magnitudes(self.allowed(c), _conjugate(self.p)) * self._inverse_weights
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        """The allowed z that minimises ½‖z − v‖² + step·norm(z), for p = 2 and q = 1."""
+        v = self.allowed(v)
+        sizes = self.magnitudes(v)
+        kept = np.maximum(sizes - step * self.weights, 0)
+        return v * self.spread(kept / np.where(sizes > 0, sizes, 1), v.ndim)
+
+    def allowed(self, z: np.ndarray) -> np.ndarray:
+        """The nearest point to z with no forbidden sign."""
+        if self.nonneg is None:
+            return z
+        return np.where(self.nonneg, np.maximum(z.T, 0), z.T).T
+
+    def magnitudes(self, z: np.ndarray, p: float | None = None) -> np.ndarray:
+        """The ℓp norm of each group, without its weight."""
+        p = p or self.p
+        sizes = np.abs(z)
+        if z.ndim == 1 and self.labels is None:
+            return sizes
+        sizes = sizes.reshape(len(z), -1)
+        if p in (1, 2):
+            return self._per_group(np.add, (sizes**p).sum(axis=1)) ** (1 / p)
+        peaks = self._per_group(np.maximum, sizes.max(axis=1))
+        if p == np.inf:
+            return peaks
+        sizes = sizes / self.spread(np.where(peaks > 0, peaks, 1), 2)  # or a large p overflows
+        return peaks * self._per_group(np.add, (sizes**p).sum(axis=1)) ** (1 / p)
+
+    def spread(self, values: np.ndarray, ndim: int = 1) -> np.ndarray:
+        """A value for each group as one for each entry, shaped to multiply z."""
+        values = values if self.labels is None else values[self.labels]
+        return values if ndim == 1 else values[:, None]
+
+    def members(self, groups: np.ndarray) -> np.ndarray:
+        """The entries of these groups, one group after another."""
+        if self.labels is None:
+            return groups
+        sizes = self.sizes[groups]
+        offsets = np.repeat(self._starts[groups] - np.cumsum(sizes) + sizes, sizes)
+        return self._order[offsets + np.arange(sizes.sum())]
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The number of entries in each group."""
+        return np.ones(len(self.weights), int) if self.labels is None else np.bincount(self.labels)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """The entries of weight zero."""
+        return np.flatnonzero(self.spread(self.weights == 0))
+
+    def expression(self, z: Any) -> Any:
+        """The norm of a cvxpy expression."""
+        if z.ndim == 1 and self.labels is None:
+            return cp.norm(_weighted(self.weights, z), self.q)
+        terms = []
+        for size in np.unique(self.sizes):  # groups of one size are the rows of one matrix
+            groups = np.flatnonzero(self.sizes == size)
+            rows = z
+            if self.labels is not None:
+                rows = cp.reshape(z[self.members(groups)], (len(groups), -1), order="C")
+            terms.append(_weighted(self.weights[groups], _row_norms(rows, self.p)))
+        return cp.sum(cp.hstack(terms)) if self.q == 1 else cp.norm(cp.hstack(terms), self.q)
+
+    def signs(self, z: Any) -> list[Any]:
+        """The cvxpy constraints on the signs of z."""
+        if self.nonneg is None:
+            return []
+        return [(z if self.nonneg.all() else z[np.flatnonzero(self.nonneg)]) >= 0]
+
+    def _per_group(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+        if self.labels is None:
+            return values
+        if combine is np.add:
+            return np.bincount(self.labels, values)
+        return combine.reduceat(values[self._order], self._starts)
+
+    @cached_property
+    def _inverse_weights(self) -> np.ndarray:
+        return 1 / np.where(self.weights > 0, self.weights, np.inf)
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return np.argsort(self.spread(np.arange(len(self.weights))), kind="stable")
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.cumsum(self.sizes) - self.sizes
+
+
+def as_norm(size: int, weights: Any = None, groups: Any = None, nonneg: Any = False) -> Norm:
+    """Check the user's description of the norm of a vector with `size` entries."""
+    labels = None if groups is None else _checked_labels(groups, size)
+    count = size if labels is None else int(labels.max()) + 1
+    weights = np.ones(count) if weights is None else _checked_weights(weights, labels, size, count)
+    signs = np.ones(size, bool) if _checks.flag(nonneg, "nonneg") else None
+    return Norm(weights, labels if count < size else None, signs)
+
+
+def _checked_labels(groups: Any, size: int) -> np.ndarray:
+    wanted = f"groups must give one label for each of the {size} entries"
+    try:
+        labels = np.asarray(groups)
+        if labels.shape == (size,) and (labels == labels).all():
+            return np.unique(labels, return_inverse=True)[1]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{wanted}, all numbers or all strings") from error
+    raise ValueError(f"{wanted}, none of them NaN; got shape {labels.shape}")
+
+
+def _checked_weights(value: Any, labels: np.ndarray | None, size: int, count: int) -> np.ndarray:
+    weights = _checks.vector(value, "weights", size if count == size else None)
+    if weights.dtype.kind == "c":
+        raise TypeError("weights must be real")
+    if (weights < 0).any():
+        i = np.argmin(weights)
+        raise ValueError(f"weights[{i}] is {weights[i]:g}; weights must be at least 0")
+    _checks.within_range(weights.max(), "weights")
+    if labels is None or len(weights) == count:
+        return weights
+    if len(weights) == size:
+        shared = np.empty(count)
+        shared[labels] = weights
+        if (shared[labels] == weights).all():
+            return shared
+    raise ValueError(
+        f"with groups, weights must have one value for each of the {count} groups, or {size} "
+        f"values that are equal within each group; got shape {weights.shape}"
+    )
+
+
+def _conjugate(p: float) -> float:
+    return np.inf if p == 1 else 1.0 if p == np.inf else p / (p - 1)
+
+
+def _lp(sizes: np.ndarray, p: float) -> float:
+    if p == 1:
+        return float(sizes.sum())
+    peak = float(sizes.max())
+    return peak if p == np.inf or peak == 0 else peak * float(np.linalg.norm(sizes / peak, p))
+
+
+def _weighted(weights: np.ndarray, z: Any) -> Any:
+    return z if (weights == 1).all() else cp.multiply(weights, z)
+
+
+def _row_norms(rows: Any, p: float) -> Any:
+    if rows.shape[1] == 1:  # no cone, so that solvers for linear programs suit
+        return cp.abs(rows[:, 0])
+    if p in (1, 2, np.inf):
+        return cp.norm(rows, p, axis=1)
+    return cp.hstack([cp.pnorm(row, p) for row in rows])

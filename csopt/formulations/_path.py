@@ -1,0 +1,79 @@
+"""The exact lasso path, by homotopy (Osborne, Presnell and Turlach; Efron and others)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import warn
+from .._linear import as_linear
+from ..solvers._knots import knots
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LassoPath:
+    """The lasso's solution for every lam. Between two knots it is linear in lam.
+
+    Attributes:
+        knots: The values of lam where the support changes, falling from ‖Aᵀy‖∞ to 0.
+        coefs: The solution at each knot, n × knots.
+
+    >>> import csopt as cs
+    >>> cs.lasso_path([[1, 0], [0, 1]], [3, 1]).at(0.5)
+    array([2.5, 0.5])
+    """
+
+    knots: np.ndarray
+    coefs: np.ndarray
+
+    def at(self, lam: float) -> np.ndarray:
+        """The solution for this lam."""
+        lam = _checks.number(lam, "lam", self.knots[-1])
+        below = int(np.count_nonzero(self.knots > lam))
+        if below == 0:
+            return self.coefs[:, 0].copy()
+        high, low = self.knots[below - 1 : below + 1]
+        share = (high - lam) / (high - low)
+        return (1 - share) * self.coefs[:, below - 1] + share * self.coefs[:, below]
+
+    def __repr__(self) -> str:
+        return (
+            f"LassoPath: {len(self.knots)} knots, lam from {self.knots[0]:g} to {self.knots[-1]:g}"
+        )
+
+
+def lasso_path(A: Any, y: Any, *, lam_min: float = 0.0) -> LassoPath:
+    """The minimisers of ½‖Az − y‖₂² + lam‖z‖₁ for all lam ≥ lam_min, for real A and y.
+
+    Optimality is rechecked at every knot. If rounding breaks it, the path ends there with a
+    `ConvergenceWarning`.
+
+    >>> import csopt as cs
+    >>> path = cs.lasso_path([[1, 0], [0, 1]], [3, 1])
+    >>> path.knots
+    array([3., 1., 0.])
+    >>> path.coefs
+    array([[0., 2., 3.],
+           [0., 0., 1.]])
+    """
+    A = as_linear(A)
+    y, lam_min = _checks.samples(y, A.shape), _checks.number(lam_min, "lam_min")
+    if A.is_complex or np.iscomplexobj(y):
+        raise TypeError(
+            "lasso_path needs a real A and y: with complex data the path is not piecewise linear; "
+            "use Lasso(A, y, lam).sweep(lam=[...])"
+        )
+    lams, solutions = [], []
+    for lam, x in knots(A, y, lam_min):
+        c = A.adjoint(y - A @ x)
+        error = np.where(x != 0, np.abs(c - lam * np.sign(x)), np.abs(c) - lam)
+        if (error > 1e-7 * lam + 1e-9 * A.column_norms * np.linalg.norm(y)).any():
+            break
+        lams.append(lam)
+        solutions.append(x)
+    if lams[-1] > lam_min:
+        warn(
+            f"the path ends at lam = {lams[-1]:.3g}: below it A's columns are too nearly dependent"
+        )
+    return LassoPath(np.array(lams), np.array(solutions).T)

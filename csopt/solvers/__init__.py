@@ -1,0 +1,5 @@
+"""cvxpy's solvers and csopt's own. They see plain data, and never judge their own answers."""
+
+import lazy_loader as _lazy_loader
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,18 @@
+"""Asking a problem which solvers suit it."""
+
+from typing import Any
+
+
+def available(problem: Any) -> list[str]:
+    """The names that `problem.solve(solver=...)` takes here, besides "auto".
+
+    For a built-in formulation, csopt's own solvers come first, in the order that "auto" tries them.
+
+    >>> import csopt as cs
+    >>> names = cs.solvers.available(cs.BasisPursuit([[1, 2j]], [1]))
+    >>> names[0], "ecos" in names, "highs" in names
+    ('working_set', True, False)
+    """
+    if not hasattr(problem, "_suitable_solvers"):
+        raise TypeError(f"problem must be a csopt formulation, got {type(problem).__name__}")
+    return list(problem._suitable_solvers())

@@ -1,0 +1,44 @@
+"""The limits of one call, shared by every solver that works on it."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Budget:
+    tol: float
+    max_iter: int | None = None
+    time_limit: float | None = None
+    bar: Any = None  # a progress bar, if there is one
+    iterations: int = 0
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+
+    @property
+    def exhausted(self) -> bool:
+        return self.allowance(1) == 0 or self.seconds_left <= 0
+
+    def allowance(self, wanted: int) -> int:
+        """How many of the wanted iterations `max_iter` leaves room for."""
+        if self.max_iter is None:
+            return wanted
+        return max(0, min(wanted, self.max_iter - self.iterations))
+
+    def spend(self, iterations: int = 1) -> None:
+        self.iterations += iterations
+        if self.bar is not None:
+            self.bar.update(iterations)
+
+    def report(self, gap: float) -> None:
+        """Show how far the solver has come."""
+        if self.bar is not None:
+            self.bar.set_postfix_str(f"gap {gap:.1e}, tol {self.tol:g}", refresh=False)

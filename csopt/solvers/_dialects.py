@@ -1,0 +1,71 @@
+"""What each of cvxpy's solvers calls its tolerance, its iteration limit and its time limit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Dialect:
+    accuracy: tuple[str, ...] = ()
+    iterations: tuple[str, ...] = ()
+    seconds: str | None = None
+    finest: float = 1e-13  # the smallest tolerance that it takes
+    first_order: bool = False  # pays for each digit, and gains from a warm start
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    nested: str | None = None  # the dictionary that its options go in
+
+
+_ECOS = Dialect(("abstol", "reltol", "feastol"), ("max_iters",), defaults={"max_iters": 200})
+_SIMPLEX = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
+_EPS = ("eps_abs", "eps_rel")
+
+DIALECTS = {
+    "CLARABEL": Dialect(
+        ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+        ("max_iter",),
+        "time_limit",
+        defaults={"accept_unknown": True},  # a stalled answer is still worth judging
+    ),
+    "ECOS": _ECOS,
+    "ECOS_BB": _ECOS,
+    "SCS": Dialect(
+        _EPS, ("max_iters",), "time_limit_secs", first_order=True, defaults={"max_iters": 100_000}
+    ),
+    "OSQP": Dialect(
+        _EPS,
+        ("max_iter",),
+        "time_limit",
+        first_order=True,
+        defaults={"max_iter": 100_000, "polishing": False},
+    ),
+    "HIGHS": Dialect(
+        _SIMPLEX,
+        ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit"),
+        "time_limit",
+        finest=1e-10,
+    ),
+    "SCIPY": Dialect(_SIMPLEX, ("maxiter",), "time_limit", finest=1e-10, nested="scipy_options"),
+    "DENSE": Dialect(("tol",), ("max_iter",), "time_limit"),
+    "CVXOPT": Dialect(("abstol", "reltol", "feastol"), ("max_iters",), finest=1e-10),
+    "PIQP": Dialect(_EPS, ("max_iter",)),
+    "PROXQP": Dialect(_EPS, ("max_iter",)),
+    "QOCO": Dialect(("abstol", "reltol"), ("max_iters",)),
+    "GUROBI": Dialect(
+        ("BarConvTol", "BarQCPConvTol"), ("BarIterLimit", "IterationLimit"), "TimeLimit"
+    ),
+    "MOSEK": Dialect(
+        ("MSK_DPAR_INTPNT_CO_TOL_REL_GAP", "MSK_DPAR_INTPNT_TOL_REL_GAP"),
+        ("MSK_IPAR_INTPNT_MAX_ITERATIONS",),
+        "MSK_DPAR_OPTIMIZER_MAX_TIME",
+        nested="mosek_params",
+    ),
+}
+
+
+def dialect_of(solver: Any) -> Dialect:
+    """The dialect of a cvxpy solver, by its name or by that of a class that it extends."""
+    if isinstance(solver, str):
+        return DIALECTS.get(solver, Dialect())
+    names = [solver.name(), *(base.__name__ for base in type(solver).__mro__)]
+    return next((DIALECTS[name] for name in names if name in DIALECTS), Dialect())

@@ -1,0 +1,32 @@
+"""Exact zeros for an answer that has only small numbers in their place."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._compose import some_rows
+from .._least_squares import least_squares
+from . import _own
+from ._task import Candidate, Task
+
+
+def polished(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
+    """Candidates near a rough answer, the most thoroughly polished first."""
+    for name in ("working_set", "homotopy"):
+        if _own.SUITS[name](task):
+            yield from _own.module(name).polish(task, rough, tol)
+    for cut in (0.1 * min(tol, 1e-6), 1e-3 * min(tol, 1e-6)):
+        yield Candidate(_snapped(task, rough.x, cut), rough.dual)
+
+
+def _snapped(task: Task, x: np.ndarray, cut: float) -> np.ndarray:
+    """The nearest point to x that is zero in the groups below `cut` of the largest."""
+    sizes = task.norm.magnitudes(x if task.D is None else task.D @ x)
+    if task.D is None:
+        return np.where(task.norm.spread(sizes > cut * sizes.max(), x.ndim), x, 0)
+    small = sizes <= cut * max(sizes.max(), task.D.scale * np.abs(x).max())
+    if len(rows := np.flatnonzero(task.norm.spread(small & (task.norm.weights > 0)))):
+        flat = some_rows(task.D, rows)
+        change = least_squares(flat, flat @ x)
+        x = x if change is None else x - change
+    return np.where(np.abs(x) > 1e-2 * cut * np.abs(x).max(), x, 0)
