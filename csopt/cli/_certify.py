@@ -1,0 +1,136 @@
+"""`csopt certify`: the library's brackets, and what follows from them in plain words."""
+
+import math
+import time
+from argparse import Namespace
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, certify
+from .._linear import as_linear
+from ._inputs import read_matrix
+from ._report import Report
+
+# Recovery follows from δ₂ₖ below this, for real and complex signals (Foucart and Rauhut).
+_RECOVERING_DELTA = 4 / math.sqrt(41)
+
+
+@dataclass
+class _Findings:
+    brackets: dict[str, Any] = field(default_factory=dict)
+    proved: list[str] = field(default_factory=list)
+    refuted: list[str] = field(default_factory=list)
+    open: list[str] = field(default_factory=list)
+    holds: bool | None = None
+    settled: bool = False
+
+
+def run(args: Namespace) -> Report:
+    A, source = read_matrix(args)
+    seconds = _checks.number(args.time_limit, "--time-limit", strict=True)
+    is_complex = as_linear(A).is_complex
+    if args.k is not None:
+        found = _at_sparsity(A, args, seconds, is_complex)
+    elif args.method != "auto" or args.property or is_complex:
+        raise ValueError("--method, --property and complex matrices need a sparsity; give -k")
+    else:
+        found = _largest_sparsity(A, seconds)
+
+    verdicts = {"proved": found.proved, "refuted": found.refuted, "open": found.open}
+    lines = [source, ""]
+    for heading, sentences in verdicts.items():
+        lines += [f"{heading.title() + ':':<9}{text}" for text in sentences or ["nothing."]]
+    lines += ["", *map(repr, found.brackets.values())]
+    facts = {"shape": A.shape, "k": args.k, "holds": found.holds, **verdicts}
+    facts |= {name: _fields(bracket) for name, bracket in found.brackets.items()}
+    return Report("\n".join(lines), facts, found.settled)
+
+
+def _largest_sparsity(A: Any, seconds: float) -> _Findings:
+    bracket = certify.max_sparsity(A, time_limit=seconds)
+    found = _Findings({"max_sparsity": bracket}, settled=bracket.exact)
+    if bracket.lower:
+        found.proved.append(_recovers(bracket.lower))
+    if bracket.signal is not None:
+        found.refuted.append(_fails(bracket.upper + 1, bracket.signal))
+    if not bracket.exact:
+        first, last = bracket.lower + 1, bracket.upper
+        counts = _entries(last) if first == last else f"{first} to {_entries(last)}"
+        found.open.append(f"whether basis pursuit recovers every signal with {counts}.")
+    return found
+
+
+def _at_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _Findings:
+    k, method, found = args.k, args.method, _Findings()
+    deadline = time.monotonic() + seconds
+    _checks.integer(k, "-k", 1, A.shape[1])
+    nsp_suits = method != "coherence" and not is_complex
+    with_nsp = args.property == "nsp" or (args.property is None and nsp_suits) or method == "lp"
+    with_rip = args.property == "rip" or (args.property is None and method != "lp")
+    if args.property == "rip" and method == "lp":
+        raise ValueError("--method lp bounds NSP alone; for RIP use auto, exact, sdp or coherence")
+
+    def bound(name: str, function: Any, order: int, share: float, **options: Any) -> Any:
+        if any(bracket.stopped == "interrupt" for bracket in found.brackets.values()):
+            return None
+        limit = share * max(deadline - time.monotonic(), 1e-3)
+        found.brackets[name] = function(A, order, method=method, time_limit=limit, **options)
+        return found.brackets[name]
+
+    if with_nsp:
+        nsp = bound("nsp", certify.nsp, k, 0.75 if with_rip else 1, decide=method == "auto")
+        found.holds = nsp.holds
+        if nsp.holds is False:
+            found.refuted.append(_fails(k, nsp.signal))
+    asks_recovery = args.property != "rip"
+    if asks_recovery and not with_nsp:
+        double = bound("rip_2k", certify.rip, min(2 * k, A.shape[1]), 0.5)
+        found.holds = True if double.rescaled[1] < _RECOVERING_DELTA else None
+    if found.holds:
+        found.proved.append(_recovers(k))
+    elif asks_recovery and found.holds is None:
+        found.open.append(f"whether basis pursuit recovers every signal with {_entries(k)}.")
+    found.settled = found.holds is not None
+
+    # Once recovery is settled, nobody should wait a minute for a second opinion.
+    share = 0.1 if found.settled and method == "auto" else 1
+    if with_rip and (rip := bound("rip", certify.rip, k, share)) is not None:
+        if rip.upper < 1:
+            found.proved.append(f"A has the restricted isometry property of order {k}.")
+        elif rip.lower >= 1:
+            found.refuted.append(
+                f"A, as it is scaled, lacks the restricted isometry property of order {k}."
+            )
+        else:
+            found.open.append(f"whether A has the restricted isometry property of order {k}.")
+        if not asks_recovery:
+            found.settled = rip.upper < 1 or rip.lower >= 1 or rip.exact
+    return found
+
+
+def _entries(k: int) -> str:
+    return f"{k} non-zero {'entry' if k == 1 else 'entries'}"
+
+
+def _recovers(k: int) -> str:
+    return f"basis pursuit recovers every signal with at most {_entries(k)}."
+
+
+def _fails(k: int, signal: np.ndarray) -> str:
+    support = np.flatnonzero(signal)
+    places = ", ".join(map(str, support[:12])) + ", …" * (len(support) > 12)
+    return (
+        f"basis pursuit does not recover every signal with {_entries(k)}; "
+        f"one that defeats it is non-zero at {places}."
+    )
+
+
+def _fields(bracket: Any) -> dict[str, Any]:
+    names = ("k", "lower", "upper", "exact", "holds", "witness", "signal", "stopped", "seconds")
+    fields = {name: getattr(bracket, name) for name in names if hasattr(bracket, name)}
+    fields["proof"] = bracket.certificate.method
+    if isinstance(bracket, certify.RipBracket):
+        fields |= {"smallest": _fields(bracket.smallest), "largest": _fields(bracket.largest)}
+    return fields

@@ -1,0 +1,41 @@
+"""`csopt compare`."""
+
+from argparse import Namespace
+
+from ..experiments import compare
+from ..experiments._methods import GREEDY
+from ..solvers import available
+from ._files._write import replacing
+from ._inputs import check_outputs, read_data
+from ._problem import choose_method, formulate, given, read_truth
+from ._report import Report, figure, wrote
+
+
+def run(args: Namespace) -> Report:
+    check_outputs(args, (".csv", ".json"))
+    data = read_data(args)
+    method, truth = choose_method(args, data), read_truth(args, data)
+    problem = formulate(method, args, data)
+    names = [name.replace("-", "_") for name in dict.fromkeys(args.solvers or [])]
+    known = list(dict.fromkeys(["auto", *available(problem), *GREEDY]))
+    for name in names:
+        if name not in known:
+            raise ValueError(
+                f"--solvers: {name!r} is not installed or does not suit this problem; "
+                f"use {', '.join(known)}"
+            )
+    if args.k is not None and not set(names) & set(GREEDY):
+        raise ValueError("-k is for greedy methods; name one, as in --solvers auto,omp")
+
+    options = given(args, "tol", "time_limit", "repeats", "k")
+    table = compare(problem, names or None, truth, **options)
+    if args.output is not None:
+        with replacing(args.output) as file:
+            is_csv = args.output.suffix.lower() == ".csv"
+            file.write((table.to_csv() if is_csv else table.to_json()).encode())
+    if args.plot is not None:
+        with figure(args.plot) as canvas:
+            table.plot(ax=canvas.subplots())
+    lines = [data.source, f"Method: {method}", repr(table), *wrote(args.output, args.plot)]
+    solved = any(row["status"] in {"optimal", "converged"} for row in table.rows)
+    return Report("\n".join(lines), {"method": method, "rows": table.rows}, solved)

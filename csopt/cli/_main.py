@@ -1,0 +1,84 @@
+"""Runs one command, and turns whatever happens into output and an exit status."""
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+
+from .._errors import SolverError
+from ._parser import parse
+
+SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, by default the process's own, and return its exit status.
+
+    >>> from csopt.cli import main
+    >>> main(["--version"])
+    csopt ...
+    0
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page lacks ‖ and δ
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = parse(argv)
+        with _stdout_to_stderr(), warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            # Imported only now, so that --help does not wait for NumPy.
+            report = importlib.import_module(f"._{args.command}", __package__).run(args)
+        with suppress(BrokenPipeError):
+            print(report.json(args.command) if args.json else report.text, flush=True)
+        _drop_unread_output()
+        if report.complaint:
+            _say("error", report.complaint)
+        return SOLVED if report.solved else NOT_SOLVED
+    except SystemExit as done:  # --help and --version
+        return int(done.code or 0)
+    except (ValueError, TypeError) as error:
+        _say("error", error)
+        return BAD_INPUT
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return BAD_INPUT
+    except (SolverError, MemoryError) as error:
+        _say("error", error if isinstance(error, SolverError) else f"out of memory. {error}")
+        return NOT_SOLVED
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return INTERRUPTED
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"csopt: {kind}:", *str(message).split(), file=sys.stderr)
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep standard output for the report, also from compiled solvers and worker processes."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        import ctypes
+
+        sys.stdout.flush()
+        with suppress(OSError, AttributeError):  # C has a buffer of its own
+            ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)
+
+
+def _drop_unread_output() -> None:
+    """After a reader such as `head` has left, Python's last flush would fail aloud."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

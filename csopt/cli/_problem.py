@@ -1,0 +1,74 @@
+"""From flags to a method and its problem. A flag that would be ignored is refused."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from ._inputs import Data, read_extra
+from ._parser import CONVEX, GREEDY
+
+_SHAPING = ("nonneg", "real", "weights", "groups")
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named flags that the user gave."""
+    values = {name: getattr(args, name, None) for name in names}
+    return {name: v for name, v in values.items() if v is not None and v is not False}
+
+
+def choose_method(args: Namespace, data: Data) -> str:
+    several = data.y.ndim == 2
+    flags = given(args, "eta", "lam", "tau", "seed", "solver", *_SHAPING)
+    if args.command == "recover":  # a comparison's -k is for its greedy rows
+        flags |= given(args, "k")
+    method = args.method
+    if method is None:
+        if "tau" in flags:
+            raise ValueError("--tau needs --method constrained-lasso or --method dantzig")
+        if "k" in flags:
+            raise ValueError(f"-k needs a greedy --method: {', '.join(GREEDY)}")
+        implied = "lasso" if "lam" in flags else "bpdn" if "eta" in flags else "bp"
+        method = "joint" if several else implied
+
+    if method in GREEDY:
+        needed = "k" if method in {"iht", "htp", "subspace-pursuit", "romp"} else None
+        allowed = {"eta"} if method == "stomp" else {"eta", "k"}
+    else:
+        needed = CONVEX[method][1]
+        own = {"joint": "eta", "augmented": "seed"}.get(method, needed or "solver")
+        allowed = {own, "solver", *_SHAPING}
+        if several and method != "joint":
+            raise ValueError(
+                f"the samples have {data.y.shape[1]} columns; choose one with --samples, "
+                "or recover them together with --method joint"
+            )
+    for name in flags:
+        if name not in allowed:
+            raise ValueError(f"--method {method} takes no {_flag(name)}")
+    if needed is not None and needed not in flags:
+        raise ValueError(f"--method {method} needs {_flag(needed)}")
+    return method
+
+
+def formulate(method: str, args: Namespace, data: Data) -> Any:
+    from .. import formulations
+
+    keywords = given(args, "eta", "lam", "tau", *_SHAPING)
+    keywords |= {name: read_extra(args, name) for name in given(args, "weights", "groups")}
+    if method == "augmented":
+        keywords["rng"] = args.seed or 0
+    y = data.y.reshape(len(data.y), -1) if method == "joint" else data.y
+    return getattr(formulations, CONVEX[method][0])(data.A, y, **keywords)
+
+
+def read_truth(args: Namespace, data: Data) -> np.ndarray | None:
+    from ..experiments._scoring import shaped
+
+    truth = read_extra(args, "truth")
+    shape = (data.A.shape[1], *data.y.shape[1:])
+    return None if truth is None else shaped(truth, "--truth", shape)
+
+
+def _flag(name: str) -> str:
+    return "-k" if name == "k" else f"--{name}"

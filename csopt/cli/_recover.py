@@ -1,0 +1,79 @@
+"""`csopt recover`."""
+
+from argparse import Namespace
+from dataclasses import fields
+
+import numpy as np
+
+from .. import plot
+from .._errors import InfeasibleError
+from .._result import Result, Status
+from ..experiments._scoring import relative_error
+from ._files._write import ARRAY_SUFFIXES, write_array
+from ._inputs import Data, check_outputs, read_data
+from ._parser import GREEDY
+from ._problem import choose_method, formulate, given, read_truth
+from ._report import Report, figure, wrote
+
+_MOST_SHOWN = 20
+
+
+def run(args: Namespace) -> Report:
+    check_outputs(args, ARRAY_SUFFIXES)
+    data = read_data(args)
+    method, truth = choose_method(args, data), read_truth(args, data)
+    try:
+        result = _solve(method, args, data)
+    except InfeasibleError as error:
+        facts = {"method": method, "status": "infeasible", "min_eta": error.min_eta, "x": None}
+        return Report(data.source, facts, solved=False, complaint=str(error))
+
+    facts = {"method": method} | {f.name: getattr(result, f.name) for f in fields(result)}
+    lines = [data.source, f"Method: {method}", repr(result)]
+    if truth is not None:
+        facts["error"] = relative_error(result.x.reshape(truth.shape), truth)
+        lines.append(f"  error      {facts['error']:.3g}")
+    if args.output is not None:
+        write_array(args.output, result.x)
+    else:
+        lines += _largest(result, data)
+    if args.plot is not None:
+        with figure(args.plot) as canvas:
+            plot.recovery(result, truth, ax=canvas.subplots())
+    solved = result.status in {Status.OPTIMAL, Status.CONVERGED}
+    return Report("\n".join(lines + wrote(args.output, args.plot)), facts, solved)
+
+
+def _solve(method: str, args: Namespace, data: Data) -> Result:
+    limits = given(args, "tol", "max_iter", "time_limit")
+    if method in GREEDY:
+        from .. import greedy
+
+        pursue = getattr(greedy, method.replace("-", "_"))
+        return pursue(data.A, data.y, **given(args, "k", "eta"), **limits)
+    from ..solvers import available
+
+    problem, solver = (
+        formulate(method, args, data),
+        (args.solver or "auto").lower().replace("-", "_"),
+    )
+    # The library raises one error for a solver that fails and for one that cannot be used.
+    if solver != "auto" and solver not in (suitable := available(problem)):
+        raise ValueError(
+            f"--solver {args.solver} is not installed or does not suit this problem; "
+            f"use {', '.join(suitable)}"
+        )
+    return problem.solve(solver, **limits)
+
+
+def _largest(result: Result, data: Data) -> list[str]:
+    """The largest entries of x, for a user who has not asked for a file."""
+    rows = result.x.reshape(len(result.x), -1)
+    order = np.argsort(-np.linalg.norm(rows[result.support], axis=1), kind="stable")
+    lines = []
+    for j in np.sort(result.support[order[:_MOST_SHOWN]]):
+        values = "  ".join(f"{value: .7g}" for value in rows[j, :4]) + "  …" * (rows.shape[1] > 4)
+        lines.append(f"  {f'x[{j}]':<9} {values}" + (f"  ({data.names[j]})" if data.names else ""))
+    if len(order) > _MOST_SHOWN:
+        lines.append(f"  and {len(order) - _MOST_SHOWN} smaller; -o FILE writes all of x")
+    return lines
