@@ -38,19 +38,17 @@ def _subspace_pursuit(problem: Problem, k: int, fresh: int, project: Projection)
         yield a
 
 
-def _fresh(k: int, factor: float, model: Pruning) -> int:
-    """How many to identify: factor·k, unless the merged fit would have too many unknowns."""
-    wanted = math.ceil(factor * k)
-    if k + wanted < model.room or model.room == model.count:
-        return min(wanted, model.count)
+def _capped(wanted: int, k: int, model: Pruning) -> int:
+    """At most half of the m − k dimensions left: a fit with nearly m unknowns magnifies noise."""
+    if model.room == model.count:  # there are samples enough for every column
+        return wanted
     return min(wanted, max(1, (model.room - k) // 2))
 
 
 def _doubling(model: Pruning) -> list[int]:
     """1, 2, 4, …, m/3 and m/2, past which an exact fit need not be the only one."""
     most = model.room if model.room == model.count else max(1, model.room // 2)
-    full_strength = max(1, model.room // 3)  # the last k at which 2k entries are identified
-    return sorted({*(2**power for power in range(most.bit_length())), full_strength, most})
+    return sorted({*(2**power for power in range(most.bit_length())), model.room // 3, most})
 
 
 def _until_proxy(problem: Problem, iterates: Iterates, tau: float) -> Iterates:
@@ -91,7 +89,7 @@ def cosamp(
     *,
     eta: float | None = None,
     model: Projection | None = None,
-    factor: float = 2,
+    factor: float | None = None,
     least_squares: str = "auto",
     inner_iter: int | None = None,
     iterations: int | None = None,
@@ -104,15 +102,16 @@ def cosamp(
     those columns, keep the k largest entries, and repeat. If δ₄ₖ ≤ 0.1 and y = Ax + e with a
     k-sparse x, each step gives ‖x − a′‖ ≤ ½‖x − a‖ + 7.5‖e‖.
 
-    It halts when the residual is small (`eta`, `tol`) or has stopped falling. `help(cs.greedy)`
-    has the options that all methods share.
+    It halts when the residual is small (`eta`, `tol`) or has stopped falling, and answers with the
+    iterate of least residual. `help(cs.greedy)` has the options that all methods share.
 
     Args:
         k: The sparsity. Without it k = 1, 2, 4, …, m/2 are tried until one fits; with noise,
             give `eta` too, or the largest k fits best.
         model: `Blocks`, `JointRows`, `Tree`, or a function `project(z, k)` that returns the
             model's nearest signal to z. It is used both to identify and to prune.
-        factor: Identify factor·k entries. Fewer are taken if the merged support would reach m.
+        factor: Identify factor·k entries. The default is 2k, but at most (m − k)/2, which is
+            fewer if k > m/5. There the theorem cannot apply, and 2k magnifies noise.
         least_squares: "direct"; "iterative", for conjugate gradients started at a; or "auto",
             which is iterative for large operators and sparse matrices.
         inner_iter: Take this many steps of conjugate gradients; three suffice for the theorem.
@@ -128,13 +127,14 @@ def cosamp(
         options["normalize"] = False
     problem = Problem(A, y, eta, options)
     pruning, fit = bind(model, problem), _fit(problem, least_squares, inner_iter)
-    factor = _checks.number(factor, "factor", strict=True)
+    factor = None if factor is None else _checks.number(factor, "factor", strict=True)
     count = None if iterations is None else _checks.integer(iterations, "iterations", 1)
     levels = _doubling(pruning) if k is None else [pruning.sparsity(problem, k)]
 
     def each_level() -> Iterates:
         for level in filter(None, levels):
-            steps = _cosamp(problem, level, _fresh(level, factor, pruning), pruning.project, fit)
+            fresh = math.ceil(factor * level) if factor else _capped(2 * level, level, pruning)
+            steps = _cosamp(problem, level, min(fresh, pruning.count), pruning.project, fit)
             yield from until_settled(steps) if count is None else islice(steps, count)
 
     iterates = each_level()
@@ -165,5 +165,5 @@ def subspace_pursuit(
     """
     problem = Problem(A, y, eta, options)
     k, pruning = problem.sparsity(k), bind(None, problem)
-    iterates = _subspace_pursuit(problem, k, _fresh(k, 1, pruning), pruning.project)
+    iterates = _subspace_pursuit(problem, k, _capped(k, k, pruning), pruning.project)
     return run("subspace_pursuit", problem, until_settled(iterates), max_iter=DEFAULT_MAX_ITER)

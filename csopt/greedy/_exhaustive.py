@@ -37,7 +37,7 @@ def _misfits(problem: Problem, supports: np.ndarray) -> np.ndarray:
     used, places = np.unique(supports, return_inverse=True)
     blocks = np.empty((count, size + y.shape[1], problem.m), y.dtype)
     blocks[:, :size], blocks[:, size:] = problem.columns(used).T[places], y.T
-    R = np.linalg.qr(blocks.mT, mode="r")
+    R = np.asarray(np.linalg.qr(blocks.mT, mode="r"))
     # Dependent columns leave a pivot of rounding error, and a smaller support fits as well.
     pivots = abs(R[:, :size, :size].diagonal(axis1=1, axis2=2))
     independent = pivots.min(axis=1) > 1e-11 * pivots.max(axis=1)
@@ -54,11 +54,13 @@ def _depth(n: int, budget: int, most: int) -> int:
 
 def _known_fit(problem: Problem, size: int, *, must_exist: bool) -> Estimate | None:
     """A fit with at most `size` columns, if OMP finds one."""
-    iterates = pursuit(problem, None)
-    iterates = fitting(problem, iterates) if must_exist else iterates
-    # Once m or n columns are in, one more draw ends the pursuit and shows that nothing fits.
-    draws = size + (size >= min(problem.m, problem.n))
-    return next((a for a in islice(iterates, draws) if a.misfit <= problem.goal), None)
+    is_small = problem.m * problem.n <= SMALL_ENTRIES
+    if must_exist and is_small:  # a pursuit to the end is cheap, and shows if nothing fits
+        iterates = fitting(problem, pursuit(problem, None))
+    else:
+        iterates = pursuit(problem, size)
+    fit = next((a for a in iterates if a.misfit <= problem.goal), None)
+    return fit if fit is not None and len(fit.support) <= size else None
 
 
 def _exhaustive(problem: Problem, k: int | None, limit: int) -> Iterates:

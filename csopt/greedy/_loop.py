@@ -34,7 +34,8 @@ def run(
     `max_iter` is the method's default. With `must_fit`, ending short of the goal is a failure.
     """
     max_iter = problem.max_iter or max_iter
-    best, count = problem.zero(), 0
+    best = zero = problem.zero()
+    count = 0
     status, reason = Status.CONVERGED, ""
     with progress_bar(show=problem.progress, desc=name) as bar:
         while best.misfit > problem.goal and (estimate := next(iterates, None)) is not None:
@@ -54,6 +55,8 @@ def run(
                 status, reason = Status.LIMIT, "reached time_limit"
                 break
 
+    if status == Status.CONVERGED and count > 0 and best is zero:
+        status, reason = Status.INACCURATE, "found nothing that fits better than x = 0"
     fits = best.misfit <= problem.goal
     if tidy and best.misfit <= problem.tol:
         best = _tidied(problem, best)
@@ -77,23 +80,27 @@ def run(
     )
 
 
-def until_settled(iterates: Iterates, patience: int = 10) -> Iterates:
-    """End at a fixed point, or once `patience` iterates in a row set no record for the misfit.
+def until_fixed(iterates: Iterates) -> Iterates:
+    """End at a fixed point: a move that is tiny beside both the iterate and its residual."""
+    previous = None
+    for a in iterates:
+        yield a
+        if previous is not None and norm(a.z - previous.z) <= 1e-7 * min(a.misfit, norm(a.z)):
+            return
+        previous = a
+
+
+def until_settled(iterates: Iterates, gain: float = 1e-2) -> Iterates:
+    """End at a fixed point, or once ten iterates in a row fail to cut the misfit by this share.
 
     On noisy data a method may cycle, or wander among supports that fit equally well.
     """
-    record, idle, previous = math.inf, 0, None
-    for estimate in iterates:
-        yield estimate
-        if previous is not None and norm(estimate.z - previous.z) <= 1e-7 * estimate.misfit:
+    record, idle = math.inf, 0
+    for a in until_fixed(iterates):
+        yield a
+        record, idle = (a.misfit, 0) if a.misfit < (1 - gain) * record else (record, idle + 1)
+        if idle == 10:
             return
-        if estimate.misfit < (1 - 1e-6) * record:
-            record, idle = estimate.misfit, 0
-        elif estimate.misfit <= 10 * max(record, 1):  # a diverging run has not settled
-            idle += 1
-        if idle == patience:
-            return
-        previous = estimate
 
 
 def _tidied(problem: Problem, exact: Estimate) -> Estimate:

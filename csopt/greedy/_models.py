@@ -150,7 +150,7 @@ class Tree(Model):
         inside[kept] = inside[-1] = True  # the last stands for the roots' parent, −1
         border = np.flatnonzero(inside[self._parents] & ~inside[:-1])
         room = k - len(kept)
-        best = border[np.argsort(-energy[border], kind="stable")[:room]] if room else []
+        best = border[np.argsort(-energy[border], kind="stable")[:room]]
         heap = [(-energy[node], node) for node in best]
         for _ in range(room):
             _, node = heapq.heappop(heap)

@@ -8,10 +8,11 @@ Only those are compared in full precision.
 import numpy as np
 from numba import njit
 
-from ._omp import Steps
+from .._linear import read_only
+from ._omp_steps import Steps
 from ._problem import Estimate, Problem
 
-_ROWS = 8  # of the rounded copy, summed in registers at once
+_ROWS = 4  # of the rounded copy, summed in registers at once
 
 compiled = njit(cache=True, fastmath=True)
 
@@ -19,8 +20,7 @@ compiled = njit(cache=True, fastmath=True)
 class CompiledSteps(Steps):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.matrix = np.ascontiguousarray(problem.A.matrix).view()
-        self.matrix.flags.writeable = False  # so that read-only input needs no second compilation
+        self.matrix = read_only(problem.A.matrix)  # one compilation, whether A is writable or not
         self.rounded = np.zeros((-(-problem.m // _ROWS) * _ROWS, problem.n), np.int8)
         self.units = _round(self.matrix, self.rounded) * problem.gains
 
@@ -81,12 +81,14 @@ def _screen(
     best, strongest, budget = -1, -1.0, 8 + n // 64
     for j in range(n):
         if (abs(sums[j]) + error) * units[j] >= floor:
-            if (budget := budget - 1) < 0:
+            budget -= 1
+            if budget < 0:
                 return -1, 0.0
             exact = 0.0
             for i in range(m):
                 exact += A[i, j] * r[i]
-            if (correlation := abs(exact) * gains[j]) > strongest:
+            correlation = abs(exact) * gains[j]
+            if correlation > strongest:
                 best, strongest, floor = j, correlation, max(floor, correlation)
     return best, strongest
 
@@ -132,11 +134,12 @@ def _extend(
             break
     if length <= 1e-11 * whole:
         return False
+    shrink = 1 / length
     for row in range(len(q)):
-        q[row] /= length
+        q[row] *= shrink
     amount = _dot(q, residual)
     _add_multiple(residual, -amount, q)
     for place in range(i + 1):
-        change[place] /= length
+        change[place] *= shrink
         z[chosen[place]] += amount * change[place]
     return True

@@ -90,11 +90,9 @@ class Problem:
         self.eta = None if eta is None else _checks.number(eta, "eta")
         self._read(options, default_tol=1e-6 if _is_single(A) or _is_single(y) else 1e-10)
 
-        peak = abs(self.samples).max()  # dividing by it first keeps the squares in range
-        self.size = float(peak * norm(self.samples / peak)) if peak else 1.0
-        self.y = (self.samples / self.size).astype(
-            complex if self.A.is_complex else self.samples.dtype
-        )
+        self.size = norm(self.samples) or 1.0
+        dtype = complex if self.A.is_complex else self.samples.dtype
+        self.y = (self.samples / self.size).astype(dtype)
         self.goal = max(self.tol, (self.eta or 0.0) / self.size)
         self.gains = _column_gains(self.A, self.normalize)
         self._row_gains = self.gains if self.y.ndim == 1 else self.gains[:, None]

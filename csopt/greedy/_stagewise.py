@@ -9,24 +9,27 @@ from .. import _checks
 from .._result import Result
 from ._least_squares import least_squares
 from ._loop import Iterates, run
-from ._problem import NEGLIGIBLE, Estimate, Options, Problem, largest, magnitudes
+from ._problem import NEGLIGIBLE, Estimate, Options, Problem, largest, magnitudes, restricted
 
 
-def _new_correlations(a: Estimate, chosen: np.ndarray) -> np.ndarray:
-    """|Aᴴr|, with zeros for the chosen columns and for those that cannot help."""
+def _candidates(a: Estimate, chosen: np.ndarray) -> np.ndarray:
+    """|Aᴴr| for the columns that may join, and zero for the rest.
+
+    No stage takes over half of the dimensions that remain, since any m columns fit exactly.
+    """
     correlations = magnitudes(a.proxy)
     correlations[chosen] = 0
     correlations[correlations <= NEGLIGIBLE] = 0
-    return correlations
+    return restricted(correlations, largest(correlations, (len(a.residual) - len(chosen) + 1) // 2))
 
 
 def _stomp(problem: Problem, threshold: float, stages: int) -> Iterates:
     a, chosen = problem.zero(), np.arange(0)
     for _ in range(stages):
-        correlations = _new_correlations(a, chosen)
+        correlations = _candidates(a, chosen)
         noise_level = a.misfit / math.sqrt(problem.m)
         passing = max(1, int(np.count_nonzero(correlations > threshold * noise_level)))
-        found = largest(correlations, min(passing, (problem.m - len(chosen) + 1) // 2))
+        found = largest(correlations, passing)
         if len(found) == 0:
             return
         chosen = np.union1d(chosen, found)
@@ -79,8 +82,8 @@ def stomp(
 def _romp(problem: Problem, k: int) -> Iterates:
     a, chosen = problem.zero(), np.arange(0)
     for _ in range(k):
-        correlations = _new_correlations(a, chosen)
-        identified = largest(correlations, min(k, problem.m - len(chosen)))
+        correlations = _candidates(a, chosen)
+        identified = largest(correlations, k)
         if len(identified) == 0:
             return
         chosen = np.union1d(chosen, identified[_comparable(correlations[identified])])

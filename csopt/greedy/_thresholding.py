@@ -5,7 +5,7 @@ from typing import Any, Unpack
 from .. import _checks
 from .._result import Result
 from ._least_squares import LOOSE, least_squares
-from ._loop import DEFAULT_MAX_ITER, Iterates, run, until_settled
+from ._loop import DEFAULT_MAX_ITER, Iterates, run, until_fixed, until_settled
 from ._models import Projection, bind, is_custom
 from ._problem import Estimate, Options, Problem, norm, restricted, support_of
 
@@ -86,16 +86,11 @@ def iht(
     pruning = bind(model, problem)
     k = pruning.sparsity(problem, k)
     if step is None:
-        iterates = _normalized_iht(problem, k, pruning.project)
+        # Its steps are short and many, so a small gain counts as progress.
+        iterates = until_settled(_normalized_iht(problem, k, pruning.project), gain=1e-4)
     else:
-        iterates = _iht(problem, k, pruning.project, _rescaled_step(problem, step))
-    return run(
-        "iht",
-        problem,
-        until_settled(iterates),
-        max_iter=DEFAULT_MAX_ITER,
-        tidy=not is_custom(model),
-    )
+        iterates = until_fixed(_iht(problem, k, pruning.project, _rescaled_step(problem, step)))
+    return run("iht", problem, iterates, max_iter=DEFAULT_MAX_ITER, tidy=not is_custom(model))
 
 
 def htp(

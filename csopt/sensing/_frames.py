@@ -89,7 +89,7 @@ def frame_bounds(D: Any, *, tol: float = 1e-6) -> tuple[float, float]:
     m, n = linear.shape
     if (matrix := _as_array(linear)) is not None:
         lower, upper = np.linalg.svd(matrix, compute_uv=False)[[-1, 0]] ** 2
-        resolution = (max(m, n) * np.finfo(float).eps) ** 2
+        resolution = (max(m, n) * float(np.finfo(float).eps)) ** 2
     else:
         S, resolution = _frame_operator(linear), tol
         lower, upper = 0.0, _largest_eigenvalue(S, tol)

@@ -96,7 +96,8 @@ class PartialHadamard(PartialTransform):
             remaining //= size
         return signal.reshape(-1, n).T
 
-    _inverse = _transform
+    def _inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        return self._transform(spectrum)
 
 
 def partial_fourier(
