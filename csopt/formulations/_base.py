@@ -122,7 +122,7 @@ class Formulation(ABC):
         name, swept = self._swept(values, ["y", *self._parameters])
         request = _request(solver, tol, max_iter, time_limit, polish, values)
         problems = [self._with(**{name: value}) for value in swept]  # bad values fail at once
-        memory: dict[str, Any] = {"sweep": name}
+        memory: dict[str, Any] = {"sweep": name, "problems": problems}
         return [
             _announced(problem._solve(request, request.budget(), memory), request)
             for problem in progress_bar(problems, show=progress, desc=name)
@@ -194,7 +194,8 @@ class Formulation(ABC):
     def _solve(self, request: Request, budget: Budget, memory: dict[str, Any]) -> Result:
         """The judged answer, with no warning.
 
-        `memory` lasts through a sweep, and its entry "sweep" names what is swept.
+        `memory` lasts through a sweep: its entry "sweep" names what is swept, and "problems"
+        lists them all.
         """
 
     @abstractmethod

@@ -5,7 +5,7 @@ by a new variable u, cvxpy compiles what is left, and the rows u − C·e = 0 ar
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -48,20 +48,23 @@ class Product:
 
 
 class Compiled:
-    """A declaration's canonical data. Constants that differ in `later` become parameters."""
+    """A declaration's canonical data. Constants that differ in `others` become parameters."""
 
-    def __init__(self, problem: cp.Problem, z: cp.Variable, later: cp.Problem | None = None) -> None:
-        self.problem = problem
-        likeness = Likeness(problem, later) if later is not None else None
-        self._rewrite_all(likeness.changes() if likeness and likeness.holds else {}, z)
+    def __init__(self, problem: cp.Problem, z: cp.Variable, others: Sequence[cp.Problem]) -> None:
+        self._problem, self._z = problem, z
+        changes: dict[int, list[Any]] = {}
+        for likeness in (Likeness(problem, other) for other in others):
+            for key, value in likeness.changes().items() if likeness.holds else ():
+                changes.setdefault(key, []).append(value)
+        self._rewrite_all(changes)
         if self._parameters and not self._small.is_dcp(dpp=True):
-            self._rewrite_all({}, z)
-        self._likeness = Likeness(problem, problem)
+            self._rewrite_all({})
+        self._variables = [(variable, variable) for variable in problem.variables()]
         self._last: tuple[Any, Any] | None = None
 
-    def adopt(self, problem: cp.Problem) -> bool:
+    def adopt(self, problem: cp.Problem, z: cp.Variable) -> bool:
         """Set the parameters so that the data are those of `problem`, if that can be done."""
-        likeness = Likeness(self.problem, problem)
+        likeness = Likeness(self._problem, problem)
         if not (likeness.holds and likeness.changes().keys() <= self._parameters.keys()):
             return False
         try:
@@ -69,12 +72,14 @@ class Compiled:
                 parameter.value = likeness.constants[key][1]
         except ValueError:  # its sign or its type has changed
             return False
-        self._likeness = likeness
-        return True
+        self._variables = likeness.variables
+        return any(ours is self._z and theirs is z for ours, theirs in self._variables)
 
     def data(self) -> dict[str, Any]:
         """The canonical data, with the rows of the products in place of their placeholders."""
-        data, self._chain, self._inverse = self._small.get_problem_data(AnyCone(), canon_backend="COO")
+        data, self._chain, self._inverse = self._small.get_problem_data(
+            AnyCone(), canon_backend="COO"
+        )
         A, b, sizes = sp.csr_array(data["A"]), data["b"], data["constraint_sizes"]
         _require_numbers(data)
         ids = [constraint.id for constraint in data["param_prob"].constraints]
@@ -102,15 +107,15 @@ class Compiled:
     def unpack(self, x: np.ndarray) -> None:
         """Give the variables of the latest problem their values at the canonical point x."""
         values = self._chain.invert(x, self._inverse).primal_vars
-        for ours, theirs in self._likeness.variables or zip(*[self.problem.variables()] * 2, strict=True):
+        for ours, theirs in self._variables:
             theirs.save_value(values[ours.id])
 
-    def _rewrite_all(self, changes: Mapping[int, Any], z: cp.Variable) -> None:
+    def _rewrite_all(self, changes: Mapping[int, list[Any]]) -> None:
         self._changes, self._done = changes, dict[int, Any]()
         self._parameters: dict[int, cp.Parameter] = {}
         self._products: list[Product] = []
-        objective, *constraints = map(self._rewrite, roots(self.problem))
-        self._z_placeholder = cp.vec(cp.hstack(_real_parts(z)), order="F") == 0
+        objective, *constraints = map(self._rewrite, roots(self._problem))
+        self._z_placeholder = cp.vec(cp.hstack(_real_parts(self._z)), order="F") == 0
         placeholders = [self._z_placeholder, *(product.placeholder for product in self._products)]
         self._small = cp.Problem(objective, constraints + placeholders)
 
@@ -138,23 +143,30 @@ class Compiled:
     def _constant(self, node: Any) -> Any:
         if id(node) not in self._changes or sp.issparse(node.value) or node.size > 100_000:
             return cp.Constant(node.value) if node.parameters() else node
-        values = np.array([node.value, self._changes[id(node)]])
+        values = np.array([node.value, *self._changes[id(node)]])
         if np.iscomplexobj(values):
             kind = {"complex": True}
         else:
-            kind = {"nonneg": True} if (values >= 0).all() else {"nonpos": (values <= 0).all()}
+            kind = (
+                {"nonneg": True} if (values >= 0).all() else {"nonpos": bool((values <= 0).all())}
+            )
         self._parameters[id(node)] = cp.Parameter(node.shape, value=node.value, **kind)
         return self._parameters[id(node)]
 
     def _take_out(self, C: np.ndarray, e: cp.Expression) -> cp.Variable:
         u = cp.Variable((len(C), *e.shape[1:]), complex=np.iscomplexobj(C) or e.is_complex())
         if np.iscomplexobj(C):
-            C = np.block([[C.real, -C.imag], [C.imag, C.real]] if e.is_complex() else [[C.real], [C.imag]])
+            C = np.block(
+                [[C.real, -C.imag], [C.imag, C.real]] if e.is_complex() else [[C.real], [C.imag]]
+            )
             stack = cp.vstack([*_real_parts(e), *_real_parts(u)])
         else:  # the real and the imaginary part are then two more columns
             stack = cp.vstack([cp.hstack(_real_parts(e)), cp.hstack(_real_parts(u))])
         m, n = C.shape
-        columns = np.c_[np.broadcast_to(np.arange(n, dtype=np.int32), C.shape), np.arange(n, n + m, dtype=np.int32)]
+        columns = np.c_[
+            np.broadcast_to(np.arange(n, dtype=np.int32), C.shape),
+            np.arange(n, n + m, dtype=np.int32),
+        ]
         starts = np.arange(m + 1, dtype=np.int32 if m * (n + 1) < 2**31 else int) * (n + 1)
         combination = sp.csr_array((np.c_[-C, np.ones(m)].ravel(), columns.ravel(), starts))
         self._products.append(Product(cp.vec(stack, order="F") == 0, combination))

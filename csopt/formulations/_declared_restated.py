@@ -59,7 +59,9 @@ class Restated:
 
     def point(self) -> tuple[np.ndarray, np.ndarray]:
         """x and z after a solver has run. z is zero where the solver gave no multipliers."""
-        duals = [np.zeros(row.size) if row.dual_value is None else row.dual_value for row in self.rows]
+        duals = [
+            np.zeros(row.size) if row.dual_value is None else row.dual_value for row in self.rows
+        ]
         return np.array(self.x.value), np.hstack([np.zeros(0), *duals])
 
     def _vectors(self, program: ConeProgram) -> list[np.ndarray]:
@@ -71,7 +73,9 @@ def _cone_constraints(slack: cp.Variable, dims: Any) -> list[Any]:
     for size in np.unique(cones.sizes):
         heads = cones.starts[cones.sizes == size]
         tails = (heads[:, None] + np.arange(1, size)).ravel()
-        constraints.append(cp.SOC(slack[heads], cp.reshape(slack[tails], (size - 1, -1), order="F")))
+        constraints.append(
+            cp.SOC(slack[heads], cp.reshape(slack[tails], (size - 1, -1), order="F"))
+        )
     at = len(cones.owner)
 
     def take(count: int) -> cp.Expression:
@@ -82,7 +86,9 @@ def _cone_constraints(slack: cp.Variable, dims: Any) -> list[Any]:
     for order in dims.psd:
         i, j = np.tril_indices(order)
         k, weights = np.arange(len(i)), np.where(i == j, 0.5, np.sqrt(0.5))
-        unfold = sp.csr_array((np.r_[weights, weights], (np.r_[i * order + j, j * order + i], np.r_[k, k])))
+        unfold = sp.csr_array(
+            (np.r_[weights, weights], (np.r_[i * order + j, j * order + i], np.r_[k, k]))
+        )
         constraints.append(cp.reshape(unfold @ take(len(i)), (order, order), order="F") >> 0)
     if dims.exp:
         v = take(3 * dims.exp)

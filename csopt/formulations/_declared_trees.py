@@ -1,7 +1,9 @@
 """Reading and comparing the expression trees of declarations."""
 
+import numbers
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -16,10 +18,10 @@ def roots(problem: cp.Problem) -> list[Any]:
     return [problem.objective, *problem.constraints]
 
 
-def nodes(node: Any) -> Iterator[Any]:
+def _nodes(node: Any) -> Iterator[Any]:
     """Every node of a tree, each after its arguments."""
     for argument in node.args:
-        yield from nodes(argument)
+        yield from _nodes(argument)
     yield node
 
 
@@ -81,7 +83,63 @@ def _settings(node: Any) -> list[Any]:
     return settings[:-1] if isinstance(node, Constraint) else settings  # the last is its id
 
 
-def require_convex(problem: cp.Problem, name: str) -> None:
+class Evaluator:
+    """A declaration's objective and constraints, at the values that its variables hold."""
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self.problem = problem
+        self.sign = 1.0 if isinstance(problem.objective, cp.Minimize) else -1.0
+        with self._moved(np.zeros_like):
+            self.objective_at_zero = _size(problem.objective.args)
+            self._sizes_at_zero = [_size(constraint.args) for constraint in problem.constraints]
+
+    def objective(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.real(self.problem.objective.value))
+
+    def violation(self, *, curved_only: bool = False) -> float:
+        """The most by which a constraint is broken, relative to the size of its terms.
+
+        With `curved_only` it leaves out those that the cone program holds just as they are.
+        """
+        worst, rng = 0.0, np.random.default_rng(0)
+        for constraint, at_zero in zip(self.problem.constraints, self._sizes_at_zero, strict=True):
+            flat = [side for side in constraint.args if side.is_affine()]
+            if curved_only and (len(flat) == len(constraint.args) or at_zero == 0):
+                continue
+            with np.errstate(all="ignore"):
+                excess = np.max(constraint.residual)
+            if excess > 0 or (np.isnan(excess) and not curved_only):
+                # Random signs undo the cancellation in a side such as that of Az = 0.
+                with self._moved(lambda value: value * rng.choice([-1, 1], value.shape)):
+                    terms = _size(flat)
+                size = max(at_zero, terms, _size(constraint.args), 1e-300)
+                worst = max(worst, np.nan_to_num(float(excess) / size, nan=np.inf))
+        return worst
+
+    @contextmanager
+    def _moved(self, move: Callable[[np.ndarray], np.ndarray]) -> Iterator[None]:
+        held = [(variable, variable.value) for variable in self.problem.variables()]
+        for variable, value in held:
+            known = isinstance(value, np.ndarray | np.number)
+            variable.save_value(move(np.asarray(value)) if known else np.zeros(variable.shape))
+        try:
+            yield
+        finally:
+            for variable, value in held:
+                variable.save_value(value)
+
+
+def _size(expressions: list[Any]) -> float:
+    """The largest finite magnitude among the expressions' values."""
+    with np.errstate(all="ignore"):
+        values = [
+            abs(e.value.data if sp.issparse(e.value) else np.asarray(e.value)) for e in expressions
+        ]
+    return float(max((np.max(v, where=np.isfinite(v), initial=0) for v in values), default=0))
+
+
+def require_convex(problem: cp.Problem, name: str, names: Mapping[str, Any]) -> None:
     """Raise an error that points at the first part that cvxpy's rules cannot show to be convex."""
     for variable in problem.variables():
         if variable.attributes["boolean"] or variable.attributes["integer"]:
@@ -92,17 +150,19 @@ def require_convex(problem: cp.Problem, name: str) -> None:
     for place, root in enumerate(roots(problem)):
         if isinstance(root, cp.FiniteSet) or not root.is_dcp():
             where = f"constraint {place - 1}" if place else "the objective"
+            negative = [k for k, v in names.items() if isinstance(v, numbers.Real) and float(v) < 0]
+            hint = f" (note that {negative[0]} is negative)" if negative else ""
             raise ValueError(
                 f"{name} is not convex, or not written so that cvxpy can tell: "
-                f"in {where}, {_fault(root)}"
+                f"in {where}, {_fault(root, names)}{hint}"
             )
 
 
-def _fault(root: Any) -> str:
-    for node in nodes(root):
+def _fault(root: Any, names: Mapping[str, Any]) -> str:
+    for node in _nodes(root):
         if isinstance(node, Atom) and not node.is_dcp():
-            parts = " and ".join(f"{text(part)} ({_kind(part)})" for part in node.args)
-            return f"{text(node)} is neither convex nor concave; it is made of {parts}"
+            parts = " and ".join(f"{_text(part, names)} ({_kind(part)})" for part in node.args)
+            return f"{_text(node, names)} is neither convex nor concave; it is made of {parts}"
     wanted = ["affine"] * len(root.args)
     if isinstance(root, cp.Minimize | cp.Maximize):
         wanted = ["convex" if isinstance(root, cp.Minimize) else "concave"]
@@ -115,26 +175,28 @@ def _fault(root: Any) -> str:
     }.get(type(root), "that side of the constraint")
     for part, curvature in zip(root.args, wanted, strict=True):
         if not getattr(part, f"is_{curvature}")():
-            return f"{text(part)} is {_kind(part)}, but {role} must be {curvature}"
-    return f"{text(root)} does not describe a convex set"
+            return f"{_text(part, names)} is {_kind(part)}, but {role} must be {curvature}"
+    return f"{_text(root, names)} does not describe a convex set"
 
 
 def _kind(node: Any) -> str:
     return str(node.curvature).lower().replace("quasi", "only quasi")
 
 
-def text(node: Any, names: dict[str, Any] | None = None) -> str:
-    """A node as cvxpy prints it, but with each array shown by its name or its shape."""
+def label(constant: cp.Constant, names: Mapping[str, Any]) -> str:
+    """The name of an array, or else its shape."""
+    for name, value in names.items():
+        if getattr(value, "shape", None) == constant.shape and equal(value, constant.value):
+            return name
+    return f"[{'×'.join(map(str, constant.shape))}]"
+
+
+def _text(node: Any, names: Mapping[str, Any]) -> str:
+    """A node as cvxpy prints it, but without the entries of its arrays."""
 
     def brief(node: Any) -> Any:
         if isinstance(node, cp.Constant) and node.ndim > 0:
-            known = (
-                name
-                for name, value in (names or {}).items()
-                if np.shape(value) == node.shape and equal(value, node.value)
-            )
-            shape = "×".join(map(str, node.shape))
-            return _Label(node.value, next(known, f"[{shape}]"))
+            return _Label(node.value, label(node, names))
         if isinstance(node, Atom | Constraint | cp.Minimize | cp.Maximize):
             return node.copy([brief(argument) for argument in node.args])
         return node

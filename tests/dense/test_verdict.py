@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from csopt.formulations._declared_compiler import AnyCone
 from csopt.solvers._dense import DenseInteriorPoint, _verdict
 from csopt.solvers._dense._program import ConeProgram
 
@@ -53,7 +54,7 @@ def test_a_constant_in_the_objective_does_not_hide_a_gap():
 def cone_program(constrain, size):
     v = cp.Variable(size)
     problem = cp.Problem(cp.Minimize(0), [constrain(v)])
-    return ConeProgram.from_cvxpy(problem.get_problem_data("CLARABEL")[0])
+    return ConeProgram.from_cvxpy(problem.get_problem_data(AnyCone())[0])
 
 
 def symmetric(v):

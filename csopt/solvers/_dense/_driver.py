@@ -1,7 +1,7 @@
 """Who solves a program, when to stop, and what to call the answer."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 SMALL = 3000  # with fewer entries in dense rows, Clarabel is done before the set-up here is
 MAX_COUPLED = 6000  # the order of the largest P that is factored as a dense matrix
+BEYOND_CLARABEL = 1e-10  # an answer this good is not handed on, whatever the tolerance
 PATIENCE = 12  # iterations without progress
 DECIDED = (s.OPTIMAL, s.INFEASIBLE, s.UNBOUNDED)
 
@@ -31,6 +32,7 @@ class Limits:
     max_iter: int
     deadline: float
     aim: float | None = None  # a tolerance below `tol`, to be met if that comes easily
+    report: Callable[[float], None] | None = None  # is told the gap at each iteration
 
     @property
     def seconds_left(self) -> float:
@@ -88,27 +90,22 @@ class Session:
     def __reduce__(self) -> tuple[Any, ...]:
         return Session, ()  # a copy starts afresh: the factors are views of one buffer
 
-    def solve(
-        self, data: Mapping[str, Any], limits: Limits, *, hand_over: bool, verbose: bool
-    ) -> Answer:
-        """The answer in cvxpy's units."""
-        began, earlier = time.perf_counter(), self.program
+    def load(self, data: Mapping[str, Any]) -> ConeProgram:
+        """Take the next program, from cvxpy's canonical data."""
+        earlier = self.program
         self.program = program = ConeProgram.from_cvxpy(data, earlier)
         if not (earlier and earlier.matrix is program.matrix and _same_coupling(earlier, program)):
             self.newton = None
+        return program
+
+    def solve(self, limits: Limits, *, hand_over: bool = True, verbose: bool = False) -> Answer:
+        """The answer to the loaded program, in that program's units."""
+        assert self.program is not None
         with np.errstate(all="ignore"):
-            answer = self._decide(program, limits, hand_over, verbose)
+            answer = self._decide(self.program, limits, hand_over, verbose)
             if answer.status == s.UNBOUNDED:
-                answer = self._confirm_feasible(program, answer, limits, hand_over)
-            if answer.status == s.OPTIMAL_INACCURATE and answer.error > max(1e-4, 100 * limits.tol):
-                answer = replace(answer, status=s.SOLVER_ERROR)
-            return replace(
-                answer,
-                x=answer.x * program.x_unit,
-                z=answer.z * program.z_unit,
-                value=(program.cost(answer.x) + program.offset) * program.cost_unit,
-                seconds=time.perf_counter() - began,
-            )
+                return self._confirm_feasible(self.program, answer, limits, hand_over)
+            return answer
 
     def _decide(
         self, program: ConeProgram, limits: Limits, hand_over: bool, verbose: bool
@@ -129,6 +126,8 @@ class Session:
             best = min(answer, best, key=lambda candidate: candidate.error)
             if limits.reached(spent):
                 return replace(best, status=s.USER_LIMIT, iterations=spent)
+            if best.answered_by == "dense" and best.error < BEYOND_CLARABEL:
+                break
         return replace(best, iterations=spent)
 
     def _confirm_feasible(
@@ -143,6 +142,9 @@ class Session:
     def _plan(self, program: ConeProgram) -> "Newton | None":
         from ._newton import Newton, Unsuitable  # these load Numba
 
+        dims = program.dims
+        if dims.psd or dims.exp or len(dims.p3d) or dims.pnd:
+            return None
         if self.newton is None and len(coupled_columns(program.P)) <= MAX_COUPLED:
             with suppress(Unsuitable):
                 self.newton = Newton(Lifted(program))
@@ -197,6 +199,8 @@ def _run(path: "Path", start: "Point", limits: Limits, verbose: bool) -> Answer 
         if verbose:
             value = (cost + program.offset) * program.cost_unit
             print(f"{iteration:9} {value:16.8e} {relative_gap:9.1e} {residual:9.1e}")
+        if limits.report:
+            limits.report(relative_gap)
         # Once the gap is far below the aim, only the residual can still make progress.
         now = np.array([gap if relative_gap > 1e-3 * aim else np.inf, max(residual, 1e-15)])
         if (now < 0.7 * records).any():
@@ -226,11 +230,11 @@ def _clarabel(program: ConeProgram, limits: Limits, verbose: bool) -> Answer:
     import clarabel
     from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
-    settings = clarabel.DefaultSettings()
+    settings, aim = clarabel.DefaultSettings(), limits.aim or limits.tol
     settings.verbose, settings.max_iter = verbose, min(limits.max_iter, 2**31)
     settings.time_limit = limits.seconds_left
-    settings.tol_feas = settings.tol_gap_rel = limits.tol / 100  # its measures are more lenient
-    settings.tol_gap_abs = limits.tol / 1e4
+    settings.tol_feas = settings.tol_gap_rel = aim / 100  # its measures are more lenient
+    settings.tol_gap_abs = aim / 1e4
     settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-10
     P, A = sp.triu(program.P, format="csc"), program.A.tocsc()
     cones = dims_to_solver_cones(program.dims)

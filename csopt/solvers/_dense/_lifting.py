@@ -30,7 +30,7 @@ class Lifted:
         dims, n = program.dims, len(program.c)
         sparse, uses, dense = _take_out_dense_rows(program.A)
         self.coupled = coupled_columns(program.P)
-        root = _square_root(program.P, self.coupled)
+        root = square_root(program.P, self.coupled)
         self.mix, shares, sums, sizes = _split_cones(dims.zero, dims.nonneg, dims.soc)
         count, added = sums.shape
 
@@ -59,7 +59,7 @@ def coupled_columns(P: Any) -> np.ndarray:
     return np.flatnonzero(np.diff(P.indptr) > (P.diagonal() != 0))
 
 
-def _square_root(P: Any, coupled: np.ndarray) -> Any:
+def square_root(P: Any, coupled: np.ndarray) -> Any:
     """F with FᵀF = P on the coupled columns, by Cholesky's method with pivoting."""
     if len(coupled) == 0:
         return sp.csr_array((0, P.shape[1]))

@@ -45,7 +45,7 @@ class Equilibrated:
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         self.original, self.dims = data["A"], data["dims"]
-        dims, compiled = self.dims, data["param_prob"]
+        dims = self.dims
         self.void = np.isinf(data["b"])  # as in z ≤ ∞: the row's coefficients do not matter
         A = sp.csr_array(self.original, dtype=float, copy=True)
         if self.void.any():
@@ -60,8 +60,8 @@ class Equilibrated:
             + [len(powers) + 1 for powers in dims.pnd]
         )
         # The entries of one cvxpy variable or constraint are taken to share a unit.
-        self.constraints = Blocks([constraint.size for constraint in compiled.constraints])
-        self.variables = Blocks(np.diff([*sorted(compiled.var_id_to_col.values()), A.shape[1]]))
+        self.constraints = Blocks(data["constraint_sizes"])
+        self.variables = Blocks(data["variable_sizes"])
 
         self.rows, self.columns = self._factors(_squared(A))
         A.data *= np.repeat(self.rows, np.diff(A.indptr))
@@ -141,7 +141,7 @@ class ConeProgram:
         c = data["c"] * x_unit
         cost = max(abs(c).max(), P.diagonal().max()) or 1.0
         cost = _unit(cost, earlier.cost_unit if earlier else None)
-        offset = float(data.get("offset", 0.0)) / cost
+        offset = float(data["offset"]) / cost
         return cls(matrix, P / cost, c / cost, b, offset, size, cost)
 
     @property

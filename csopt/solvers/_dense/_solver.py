@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import cvxpy.settings as s
+import numpy as np
 from cvxpy.constraints import SOC, NonNeg, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
@@ -66,6 +68,8 @@ class DenseInteriorPoint(ConicSolver):
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         data, inverse_data = super().apply(problem)
         data[s.OFFSET] = inverse_data[s.OFFSET]  # the gap is relative to the whole objective
+        data["constraint_sizes"] = [constraint.size for constraint in problem.constraints]
+        data["variable_sizes"] = np.diff([*sorted(problem.var_id_to_col.values()), problem.x.size])
         return data, inverse_data
 
     def solve_via_data(
@@ -92,7 +96,19 @@ class DenseInteriorPoint(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         if not warm_start or self.name() not in cache:
             cache[self.name()] = Session()
-        return cache[self.name()].solve(data, limits, hand_over=hand_over, verbose=verbose)
+        began, session = time.perf_counter(), cache[self.name()]
+        program = session.load(data)
+        answer = session.solve(limits, hand_over=hand_over, verbose=verbose)
+        if answer.status == s.OPTIMAL_INACCURATE and answer.error > max(1e-4, 100 * limits.tol):
+            answer = replace(answer, status=s.SOLVER_ERROR)
+        with np.errstate(all="ignore"):
+            return replace(
+                answer,
+                x=answer.x * program.x_unit,
+                z=answer.z * program.z_unit,
+                value=(program.cost(answer.x) + program.offset) * program.cost_unit,
+                seconds=time.perf_counter() - began,
+            )
 
     def invert(self, solution: Answer, inverse_data: Any) -> Solution:
         extra = {"answered_by": solution.answered_by}

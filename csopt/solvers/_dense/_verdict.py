@@ -22,7 +22,9 @@ class Errors:
 
     @property
     def worst(self) -> float:
-        return float(np.nan_to_num(np.max([self.primal, self.dual, self.gap]), nan=np.inf))
+        return float(
+            np.nan_to_num(np.max([self.primal, self.dual, self.gap]), nan=np.inf, posinf=np.inf)
+        )
 
 
 def errors(program: ConeProgram, x: np.ndarray, z: np.ndarray, tol: float) -> Errors:

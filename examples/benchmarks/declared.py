@@ -1,0 +1,148 @@
+"""The cookbook's formulations on csopt, beside plain cvxpy on Clarabel, ECOS and SCS.
+
+python examples/benchmarks/declared.py [--size 500 2000] [--only sqrt_lasso ...] [--sweep]
+"""
+
+import argparse
+import re
+import statistics
+import time
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from unittest import mock
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
+
+import csopt as cs
+
+TOL = 1e-7
+COOKBOOK = Path(__file__).parents[2] / "docs" / "cookbook.md"
+
+
+def recipes():
+    """What the cookbook's blocks define."""
+    names = {"cp": cp, "np": np, "cs": cs}
+    for block in re.findall(r"^```python\n(.*?)^```", COOKBOOK.read_text("utf-8"), re.S | re.M):
+        if "@cs.formulation" in block and "try:" not in block:
+            exec(block, names)
+    return argparse.Namespace(**names)
+
+
+def bank(m, n, seed=0):
+    """Each recipe on the data that it is meant for, with the signal behind them."""
+    book, rng, k = recipes(), np.random.default_rng(seed), m // 10
+    A = cs.sensing.gaussian(m, n, rng=rng)
+    x = cs.sensing.sparse_signal(n, k, rng=rng)
+    noise = 0.01 * rng.standard_normal(m)
+    outliers = 5.0 * (np.arange(m) < m // 20)
+    y, lam, level = A @ x + noise, 0.03, 0.7 * np.sqrt(2 * np.log(n) / m)
+    boxed = np.minimum(abs(x), 1)
+    runs = np.repeat(cs.sensing.sparse_signal(n // 10, -(-k // 10), rng=rng), 10)
+    F = (A + 1j * cs.sensing.gaussian(m, n, rng=rng)) / np.sqrt(2)
+    turned = x * np.exp(2j * np.pi * rng.random(n))
+    X = x[:, None] * rng.standard_normal((n, 3))
+    Y = A @ X + 0.01 * rng.standard_normal((m, 3))
+    weights = 1 / (abs(x + 0.05 * rng.standard_normal(n)) + 0.1)  # as in a later round
+    return {
+        "l1_fit": (book.l1_fit(A, A @ x + outliers), x),
+        "sqrt_lasso": (book.sqrt_lasso(A, y, lam=level), x),
+        "elastic_net": (book.elastic_net(A, y, lam=lam), x),
+        "huber_lasso": (book.huber_lasso(A, y + outliers, lam=lam, threshold=0.03), x),
+        "box_lasso": (book.box_lasso(A, A @ boxed + noise, lam=lam), boxed),
+        "quantised": (book.quantised(A, np.round(A @ x / 0.05) * 0.05, step=0.05), x),
+        "one_bit": (book.one_bit(A, np.sign(A @ x)), x),
+        "noisy_one_bit": (book.noisy_one_bit(A, np.sign(y), k=0.6 * k), x),
+        "fused_lasso": (book.fused_lasso(A, A @ runs + noise, lam=lam / 2, fusion=lam), runs),
+        "sparse_group": (book.sparse_group_lasso(A, A @ runs + noise, lam=lam, size=10), runs),
+        "complex": (book.sqrt_lasso(F, F @ turned + noise, lam=level), turned),
+        "matrix": (book.multitask_lasso(A, Y, lam=2 * lam), X),
+        "weighted_l1": (book.weighted_l1(A, A @ x, weights=weights), x),
+    }
+
+
+def peer_seconds(problem, solver, optimum, patience):
+    """The time of the loosest setting whose answer is within TOL; None if it is over `patience`."""
+    for accuracy in (100 * TOL, 10 * TOL, TOL, TOL / 10, TOL / 100)[0 if solver == "SCS" else 2 :]:
+        options = {
+            "CLARABEL": dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], accuracy)
+            | {"time_limit": patience},
+            "ECOS": dict.fromkeys(["abstol", "reltol", "feastol"], accuracy),
+            "SCS": {"eps": accuracy, "time_limit_secs": patience},
+        }[solver]
+        declared, start = problem.to_cvxpy(), time.perf_counter()
+        with suppress(cp.SolverError):
+            declared.solve(solver, **options)
+        seconds = time.perf_counter() - start
+        if seconds > patience:
+            return None
+        if declared.value is not None and accurate(declared, optimum):
+            return seconds
+    return None
+
+
+def accurate(declared, optimum):
+    sizes = [max(abs(side.value).max() for side in c.args) for c in declared.constraints]
+    excess = [np.max(c.violation()) for c in declared.constraints]
+    feasible = all(over <= TOL * max(size, 1) for over, size in zip(excess, sizes, strict=True))
+    return feasible and abs(declared.value - optimum) <= TOL * abs(optimum)
+
+
+def compare_bank(problems, peers, patience):
+    from timing import header, row, show, timed
+
+    header("formulation", "csopt", "cvxpy + dense", *peers, "ratio")
+    ratios = []
+    for name, (problem, _) in problems.items():
+        seconds, result = timed(lambda problem=problem: problem.solve(tol=TOL), most=3)
+        assert result.status == "optimal"
+        start = time.perf_counter()
+        problem.to_cvxpy().solve(solver=cs.solvers.DenseInteriorPoint(), tol=TOL)
+        plain = time.perf_counter() - start
+        optimum = problem.solve(tol=TOL / 100).objective
+        times = [peer_seconds(problem, solver, optimum, patience) for solver in peers]
+        ratios.append(min(t or patience for t in times) / seconds)
+        cells = [show(t) if t else f"> {patience:g} s" for t in times]
+        row(name, show(seconds), show(plain), *cells, f"{'> ' * (not any(times))}{ratios[-1]:.1f}")
+    print(f"\nGeometric mean of the ratios: {statistics.geometric_mean(ratios):.1f}")
+
+
+def compare_sweeps(problems):
+    from timing import header, row, show
+
+    header("formulation", "sweep of 20", "compilations", "iterations", "20 solves", "iterations")
+    grids = {"elastic_net": (1, 0.01), "sqrt_lasso": (0.3, 0.08), "l1_fit": (0.1, 1)}
+    for name in filter(problems.__contains__, grids):
+        problem, values = problems[name][0], np.geomspace(*grids[name], 20)
+        problem.solve()
+        stuff = ConeMatrixStuffing.apply
+        with mock.patch.object(
+            ConeMatrixStuffing, "apply", autospec=True, side_effect=stuff
+        ) as spy:
+            start = time.perf_counter()
+            swept = problem.sweep(lam=values, tol=TOL)
+        middle = time.perf_counter()
+        apart = [type(problem)(problem.A, problem.y, lam=lam).solve(tol=TOL) for lam in values]
+        end = time.perf_counter()
+        assert all(result.status == "optimal" for result in swept + apart)
+        warm, cold = (sum(result.iterations for result in each) for each in (swept, apart))
+        row(name, show(middle - start), spy.call_count, warm, show(end - middle), cold)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--size", type=int, nargs=2, default=(500, 2000), metavar=("M", "N"))
+    parser.add_argument("--only", nargs="+", help="the formulations to run")
+    parser.add_argument("--peers", nargs="+", default=["CLARABEL", "ECOS", "SCS"], type=str.upper)
+    parser.add_argument("--patience", type=float, default=60, help="seconds allowed to a peer")
+    parser.add_argument("--sweep", action="store_true", help="time sweeps instead")
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    chosen = bank(*arguments.size)
+    chosen = {name: chosen[name] for name in arguments.only or chosen}
+    if arguments.sweep:
+        compare_sweeps(chosen)
+    else:
+        compare_bank(chosen, arguments.peers, arguments.patience)
