@@ -3,9 +3,9 @@
 import statistics
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..formulations import Formulation
 
 _MOST_REPEATS, _ENOUGH_SECONDS = 7, 0.5
+_LEAST_PROOF_SECONDS = 10.0
 
 
 def compare(
@@ -71,7 +72,7 @@ def compare(
             f"problem must be a formulation, such as cs.BasisPursuit(A, y); got {type(problem)}"
         )
     named = labelled(available(problem) if methods is None else methods)
-    tol, polish = _checks.number(tol, "tol", strict=True), _checks.flag(polish, "polish")
+    tol, polish = _checks.number(tol, "tol", 0, 1, strict=True), _checks.flag(polish, "polish")
     if time_limit is not None:
         time_limit = _checks.number(time_limit, "time_limit", strict=True)
     repeats = None if repeats is None else _checks.integer(repeats, "repeats", 1)
@@ -137,19 +138,25 @@ class _Contest:
     def _solves(self, problem: Any, solver: Any) -> Iterator[tuple[Result, float]]:
         polish = self.polish or (isinstance(solver, str) and solver.lower() == "auto")
         options = {"tol": self.tol, "time_limit": self.time_limit, "polish": polish}
-        return calls_here(partial(problem.solve, solver, **options))
+        return calls_here(partial(problem.solve, solver, progress=False, **options))
+
+    @cached_property
+    def _dual(self) -> np.ndarray | None:
+        """Without one, `judge` would solve the problem for it, however long that took."""
+        if self.time_limit is None:
+            return None
+        seconds = max(self.time_limit, _LEAST_PROOF_SECONDS)
+        return self.problem.solve(tol=self.tol / 10, time_limit=seconds, progress=False).dual
 
     def _judged(self, name: str, answer: Any) -> Result:
         x = estimate(answer, _signal_shape(self.problem))
-        result = self.problem.judge(x, tol=self.tol)
+        result = self.problem.judge(x, dual=self._dual, tol=self.tol)
         if not isinstance(answer, Result):
             return replace(result, solver=name)
         if result.status != Status.OPTIMAL and answer.dual is not None:
-            try:
+            with suppress(ValueError, TypeError):  # it may be another problem's dual point
                 hinted = self.problem.judge(x, dual=answer.dual, tol=self.tol)
                 result = min(result, hinted, key=lambda each: each.gap)
-            except (ValueError, TypeError):  # another problem's dual point
-                pass
         # Only "optimal" is a claim about this problem. The others say how the method stopped.
         stopped = result.status != Status.OPTIMAL and answer.status != Status.OPTIMAL
         status = answer.status if stopped else result.status

@@ -49,20 +49,20 @@ def calls_within(
 
 
 def _calls_elsewhere(limit: float, parcel: Parcel) -> Iterator[tuple[Any, float]]:
-    pool = local_pool(1, one_thread=False)
+    pool, idle = local_pool(1, one_thread=False), False
     try:
         pool.submit(_hold, parcel).result()  # starting up is not on the clock
         patience = limit + _WARM_UP_SECONDS
         while True:
-            future = pool.submit(_next_call)
-            if not wait([future], patience).done:
+            future, idle = pool.submit(_next_call), False
+            if not (idle := bool(wait([future], patience).done)):
                 raise Overrun
             if type(future.exception()).__name__ == "TerminatedWorkerError":
                 raise RuntimeError("the method's process died")
             yield future.result()
             patience = limit + _TRANSIT_SECONDS
     finally:
-        pool.shutdown(kill_workers=True)
+        pool.shutdown(kill_workers=not idle)
 
 
 def _hold(parcel: Parcel) -> None:

@@ -50,10 +50,14 @@ def local_pool(workers: int, *, one_thread: bool) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     env = dict.fromkeys(_THREAD_SETTINGS, "1") if one_thread else None
-    return ProcessPoolExecutor(workers, initializer=_end_with, initargs=(os.getpid(),), env=env)
+    return ProcessPoolExecutor(workers, initializer=_prepare, initargs=(os.getpid(),), env=env)
 
 
-def _end_with(parent: int) -> None:
+def _prepare(parent: int) -> None:
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)

@@ -130,6 +130,7 @@ def error_curves(curves: experiments.ErrorCurves, *, ax: "Axes | None" = None) -
         ax.set_xscale("log")
     elif at[-1] > 0:
         ax.set_xscale("symlog", linthresh=at[at > 0][0])
+        ax.set_xlim(-0.1 * at[at > 0][0], 1.3 * at[-1])
     ax.legend()
     return ax
 

@@ -80,7 +80,19 @@ def test_other_shapes_of_problem():
     table = compare(["auto", lambda A, y: Z], cs.JointSparse(A, A @ Z), truth=Z)
     assert max(column(table, "error")) < 1e-5
     table = compare(["auto", lambda A, y: X], cs.AugmentedDecoder(A, Y, rng=0))
-    assert "failed" not in column(table, "status")
+    assert column(table, "status") == ["optimal"] * 2
+
+
+def test_a_declared_formulation():
+    import cvxpy as cp
+
+    @cs.formulation
+    def robust(z, A, y, *, lam):
+        return cp.Problem(cp.Minimize(cp.norm1(z) + lam * cp.norm1(A @ z - y)))
+
+    table = compare(["ecos", lambda A, y: X, lambda A, y: 0 * X], robust(A, Y, lam=5))
+    assert column(table, "status") == ["optimal", "optimal", "inaccurate"]
+    assert table.rows[2]["objective"] == pytest.approx(5 * abs(Y).sum())
 
 
 @pytest.mark.parametrize("kind", [np.array, sp.csr_array, aslinearoperator])
@@ -154,10 +166,11 @@ def test_csv_keeps_labels_as_text(awkward, tmp_path):
 
 
 def test_json_is_strict(awkward, tmp_path):
-    awkward.save(tmp_path / "table.json")
+    rows = [awkward.rows[0] | {"gap": np.inf}, *awkward.rows[1:]]
+    replace(awkward, rows=rows).save(tmp_path / "table.json")
     document = json.loads((tmp_path / "table.json").read_text(), parse_constant=pytest.fail)
     assert document["version"] == 1
-    assert document["rows"] == [row | {"gap": None} for row in awkward.rows]
+    assert document["rows"] == [rows[0] | {"gap": None}, *rows[1:]]
 
 
 def test_html_and_text_keep_their_shape(awkward):

@@ -114,6 +114,7 @@ def test_comparison_accounts_for_every_method():
     ax = table.plot()
     assert line(ax, "half").ravel() == pytest.approx([table.rows[0]["seconds"], 0.5])
     assert legend(ax) == ["half", "exact", "broken (failed)"]
+    table.rows[0]["gap"] = np.inf
     assert legend(table.plot(accuracy="gap"))[0] == "half (no gap)"
 
 
