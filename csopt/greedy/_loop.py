@@ -112,7 +112,7 @@ def _tidied(problem: Problem, exact: Estimate) -> Estimate:
     if exact.misfit > 1e-14 and isinstance(problem.A, Dense):  # full precision is one solve away
         exact = min(exact, direct(problem, support), key=lambda fit: fit.misfit)
     sizes = magnitudes(exact.z[support])
-    for factor in 100, 3:
+    for factor in 100, 3:  # boldly first; then with care, lest true entries go too
         dust = sizes <= factor * max(exact.misfit, 1e-14)
         if not dust.any():
             break

@@ -9,7 +9,7 @@ from ._loop import Iterates, run
 from ._omp_steps import Steps
 from ._problem import NEGLIGIBLE, Options, Problem
 
-_COMPILED_FROM = 2**18  # entries of A; a smaller problem never repays loading Numba
+_COMPILED_FROM = 2**18  # entries of A; below it the gain is not worth loading Numba
 
 
 def pursuit(problem: Problem, k: int | None) -> Iterates:
