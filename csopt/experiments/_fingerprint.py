@@ -11,6 +11,7 @@ import hashlib
 import numbers
 import sys
 import sysconfig
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
@@ -23,6 +24,7 @@ import scipy.sparse as sp
 _LIBRARIES = (Path(sysconfig.get_path("stdlib")), Path(__file__).parent.parent)
 _MACHINERY = {"_io", "logging", "queue", "threading", "tqdm"}  # their state belongs to a process
 _LOOKUPS = {"LOAD_ATTR", "LOAD_METHOD"}
+_PADDING = {"EXTENDED_ARG", "NOP", "PUSH_NULL"}
 _MUTATORS = {"add", "append", "extend", "insert", "pop", "setdefault", "update"}
 _PLAIN = (numbers.Number, str, bytes, range, slice, PurePath, np.dtype)
 _DEEPEST = 60
@@ -66,8 +68,21 @@ def _describe(value: Any, describe: Callable[[Any], str]) -> Any:
     if isinstance(value, set | frozenset):
         return sorted(map(describe, value))
     if isinstance(value, CodeType):
-        return [(step.opname, describe(step.argval)) for step in dis.get_instructions(value)]
+        return [(name, describe(argument)) for name, argument in _operations(value)]
     return describe(_parts(value))
+
+
+def _operations(code: CodeType) -> Iterator[tuple[str, Any]]:
+    """The bytecode, less what depends on its layout or on where a module was imported."""
+    steps = [step for step in dis.get_instructions(code) if step.opname not in _PADDING]
+    offsets = [step.offset for step in steps]
+    for step in steps:
+        argument = step.argval
+        if step.opcode in dis.hasjrel:
+            argument = bisect_left(offsets, argument)
+        elif step.opcode in dis.hasconst:  # `dis` does not look up the names of keywords
+            argument = code.co_consts[step.arg or 0]
+        yield "LOAD_ATTR" if step.opname in _LOOKUPS else step.opname, argument
 
 
 def _parts(value: Any) -> list[Any]:
@@ -90,7 +105,8 @@ def _parts(value: Any) -> list[Any]:
     if hasattr(value, "__wrapped__"):  # compiled by Numba, cached, or a static method
         return [value.__wrapped__]
     if callable(value) and hasattr(value, "__name__") and _is_installed(type(value)):
-        return [value.__name__]  # a built-in function
+        owner = getattr(value, "__self__", None)  # a built-in function, or a method such as A.dot
+        return [value.__name__, owner if isinstance(owner, np.ndarray) else None]
     return _state(value, value.__call__ if callable(value) else None)
 
 

@@ -89,6 +89,7 @@ def _drain(
     finish: Callable[[Any, Any], None],
     is_death: Callable[[BaseException], bool],
 ) -> list[Any]:
+    """Keep up to `window` batches running. After a death, submit no more and return the lost."""
     running: dict[Future, Sequence[Any]] = {}
     done: SimpleQueue[Future] = SimpleQueue()
     lost: list[Any] = []

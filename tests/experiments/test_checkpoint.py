@@ -156,9 +156,10 @@ def closure(value):
     return lambda A, y, k: value
 
 
-def in_notebook(source):
+def in_notebook(*cells):
     names = {"__name__": "__main__"}
-    exec(source, names)
+    for cell in cells:
+        exec(cell, names)
     return names["f"]
 
 
@@ -175,11 +176,14 @@ class Decoder:
 def family():
     values = [1, 2, 1.5, "1", None, [1], {"a": 1}, {"a": 2}, np.abs, np.sign, cs.greedy.omp]
     values += [np.zeros(2000), np.eye(1, 2000, 1000)[0], sp.eye(3), 2 * sp.eye(3)]
+    values += [np.eye(2).dot, np.eye(3).dot]
     values += [cs.sensing.partial_dct(4, 8, rng=seed) for seed in (0, 1)]
     sources = [
         "f = lambda A, y, k: y + k",
         "f = lambda A, y, k: y - k",
         "f = lambda A, y, k: k - y",
+        "f = lambda A, y, k: dict(tol=k)",
+        "f = lambda A, y, k: dict(eta=k)",
         "f = lambda A, y, k, lam=1: lam",
         "f = lambda A, y, k, lam=2: lam",
         "lam = 1; f = lambda A, y, k: [lam for _ in y]",
@@ -202,6 +206,11 @@ def test_functions_are_told_apart_and_recognised():
     prints = list(map(fingerprint, family()))
     assert len(set(prints)) == len(prints)
     assert list(map(fingerprint, family())) == prints
+
+
+def test_a_function_may_move_to_another_cell():
+    cells = "import numpy as np", "f = lambda A, y, k: np.abs(y) if k else np.sign(y)"
+    assert fingerprint(in_notebook(*cells)) == fingerprint(in_notebook("\n".join(cells)))
 
 
 @pytest.mark.parametrize(
