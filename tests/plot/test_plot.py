@@ -18,6 +18,7 @@ AWKWARD = r"_$\nonesuch$"
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")  # the docstrings' examples leave theirs open
     yield
     plt.close("all")
 
