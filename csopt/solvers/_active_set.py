@@ -13,19 +13,6 @@ from ._budget import Budget
 _compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
-def cholesky(G: np.ndarray) -> np.ndarray:
-    """The lower factor of a semidefinite G, whose diagonal is raised in place if it must be."""
-    diagonal = G.diagonal().real.copy()
-    diagonal[diagonal <= 0] = diagonal.max(initial=0) or 1.0
-    for ridge in 10.0 ** np.arange(-15, 4, 2):
-        np.fill_diagonal(G, diagonal * (1 + ridge))
-        try:
-            return np.linalg.cholesky(G)
-        except np.linalg.LinAlgError:
-            continue
-    raise FloatingPointError("a Gram matrix is not finite")
-
-
 def minimise(
     G: np.ndarray,
     c: np.ndarray,
@@ -45,13 +32,44 @@ def minimise(
     k = len(support)
     room = min(len(c), max(k, rank) + 8)
     R, order = np.empty((room, room)), np.empty(room, np.int64)
-    R[:k, :k], order[:k] = cholesky(submatrix(G, support)).T, support
+    order[:k] = support
+    if k > 150 or not _small_cholesky(G, support, R):  # below that, LAPACK's overhead dominates
+        R[:k, :k] = _cholesky(submatrix(G, support)).T
     for _ in range(20 + len(c) // 10):  # in spells, so that limits and Ctrl-C are seen
         most = budget.allowance(200)
         k, count = _pivot(G, c, x, step, penalty, nonneg, slack, R, order, k, most)
         budget.spend(count)
         if count < most or budget.exhausted:
             return
+
+
+def _cholesky(G: np.ndarray) -> np.ndarray:
+    """The lower factor of a semidefinite G, whose diagonal is raised in place if it must be."""
+    diagonal = G.diagonal().copy()
+    diagonal[diagonal <= 0] = diagonal.max(initial=0) or 1.0
+    for ridge in 10.0 ** np.arange(-15, 4, 2):
+        np.fill_diagonal(G, diagonal * (1 + ridge))
+        try:
+            return np.linalg.cholesky(G)
+        except np.linalg.LinAlgError:
+            continue
+    raise FloatingPointError("a Gram matrix is not finite")
+
+
+@_compiled
+def _small_cholesky(G: np.ndarray, support: np.ndarray, R: np.ndarray) -> bool:
+    """Put the upper factor of the support's Gram matrix in R. False if that is singular."""
+    k = len(support)
+    for a, j in enumerate(support):
+        row = R[a, a:k]
+        for b in range(k - a):
+            row[b] = G[j, support[a + b]]
+        for above in range(a):
+            _subtract(R[above, a], R[above, a:k], row)
+        if not row[0] > 1e-15 * G[j, j]:
+            return False
+        row *= 1 / np.sqrt(row[0])
+    return True
 
 
 @_compiled

@@ -1,10 +1,8 @@
 """The lasso on a few of A's columns, through their Gram matrix."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._compose import SideBySide
-from .._linear import Linear
+from .._linear import Dense, Linear, Sparse
 from . import _active_set
 from ._budget import Budget
 from ._descent import descend
@@ -26,10 +24,14 @@ class Restricted:
         dtype = complex if task.is_complex else float
         self.r = task.y.reshape(len(task.y), -1).astype(dtype)
         self.lam = np.inf
+        self.slope = 0.0  # for the search over lam: how fast it last neared its goal
+        self.setbacks = 0  # solves that did not converge
         self.groups = self.entries = np.zeros(0, int)
-        self.blocks: list[Linear] = []
         self.G = np.zeros((0, 0), dtype)
         self.x, self.c = np.zeros((2, 0, self.r.shape[1]), dtype)  # c is Bᴴr
+        self._rows = np.zeros((0, len(self.r)), complex if self.A.is_complex else float)  # Bᵀ
+        self._heaviest = float(self.norm.weights.max())
+        self._stiff = False  # whether descent has needed Newton's help
         self._index()
 
     def correlations(self) -> np.ndarray:
@@ -43,30 +45,34 @@ class Restricted:
         if len(groups) == 0:
             return
         groups = np.sort(groups)
-        entries, old = self.norm.members(groups), len(self.entries)
-        new = self.A.restricted(entries)
-        self.blocks.append(new)
-        G = np.empty((old + len(entries),) * 2, self.G.dtype)
-        G[:old, :old] = self.G
-        adjoint = new.matrix.conj().T if new.is_complex else new.matrix.T
-        products = [adjoint @ block.matrix for block in self.blocks]
-        G[old:] = np.hstack([p.toarray() if sp.issparse(p) else p for p in products])
-        G[:old, old:] = G[old:, :old].conj().T
-        self.G = G
+        new, old = self.norm.members(groups), len(self.entries)
         self.groups = np.concatenate([self.groups, groups])
-        self.entries = np.concatenate([self.entries, entries])
-        self.c = np.concatenate([self.c, c[entries].reshape(len(entries), -1)])
-        self.x = np.concatenate([self.x, np.zeros_like(self.c[old:])])
+        self.entries = np.concatenate([self.entries, new])
+        G, self.G = self.G, np.empty((len(self.entries),) * 2, self.G.dtype)
+        self.G[:old, :old] = G
+        del G
+        if isinstance(self.A, Sparse):
+            B = self.A.matrix[:, self.entries]
+            self.G[old:] = (B[:, old:].conj().T @ B).toarray()
+        else:
+            self._store(old, self.A.columns(new))
+            rows = self._rows[: len(self.entries)]
+            adjoint = rows[old:].conj() if self.A.is_complex else rows[old:]
+            np.matmul(adjoint, rows[:old].T, out=self.G[old:, :old])
+            np.matmul(adjoint, rows[old:].T, out=self.G[old:, old:])
+        np.conjugate(self.G[old:, :old].T, out=self.G[:old, old:])
         self._index()
+        self.c = np.concatenate([self.c, c[new].reshape(len(new), -1)])
+        self.x = np.concatenate([self.x, np.zeros(self.c[old:].shape)])
 
     def keep(self, wanted: np.ndarray) -> None:
         """Let go of the groups outside this mask, which must be zero."""
-        rows = wanted[self.labels]
-        for i, span in enumerate(self.B.spans):
-            self.blocks[i] = self.blocks[i].restricted(np.flatnonzero(rows[span]))
-        self.G = _active_set.submatrix(self.G, np.flatnonzero(rows))
-        self.groups, self.entries = self.groups[wanted], self.entries[rows]
-        self.x, self.c = self.x[rows], self.c[rows]
+        kept = np.flatnonzero(wanted[self.labels])
+        if len(self._rows):
+            self._rows[: len(kept)] = self._rows[kept]
+        self.G = _active_set.submatrix(self.G, kept)
+        self.groups, self.entries = self.groups[wanted], self.entries[kept]
+        self.x, self.c = self.x[kept], self.c[kept]
         self._index()
 
     def minimise(self, lam: float, accuracy: float, budget: Budget) -> None:
@@ -74,43 +80,22 @@ class Restricted:
         self.lam = lam
         if len(self.groups) == 0:
             return
-        penalty = lam * self.weights
-        # Below this a correlation is rounding error.
-        noise = 1e-14 * np.sqrt(np.bincount(self.labels, self.G.diagonal().real))
-        noise *= np.linalg.norm(self.r)
         self.c, self.x = np.asfortranarray(self.c), np.asfortranarray(self.x)
         step = np.zeros_like(self.x)
-
-        def sweeps(most: int, accuracy: float) -> bool:
-            slack = accuracy * np.where(penalty > 0, penalty, penalty.max()) + noise
-            count, settled = descend(
-                self.G, self.c.T, self.x.T, step.T, self.bounds, penalty, self.nonneg, slack,
-                budget.allowance(most),
-            )  # fmt: skip
-            budget.spend(count)
-            return settled
-
-        if self.polyhedral:
+        penalty = lam * self.weights
+        rounding = self._lengths * (1e-14 * np.sqrt(np.vdot(self.r, self.r).real))
+        if not self.polyhedral:
+            self._descent_and_newton(step, penalty, accuracy * lam * self._unit + rounding, budget)
+        else:
             # Descent is quick to find most of the support, unless that is about to fill the rows.
             roomy = np.count_nonzero(self.x) < 0.7 * len(self.r)
-            settled = roomy and sweeps(30, max(accuracy, ROUGH / 4))
+            settled = roomy and self._sweep(step, penalty, ROUGH * lam * self._unit, 15, budget)
             if not (settled and accuracy >= ROUGH) and not budget.exhausted:
+                x, c, rank = self.x[:, 0], self.c[:, 0], len(self.r)
+                slack = min(accuracy, ROUGH / 4) * penalty + rounding
                 _active_set.minimise(
-                    self.G, self.c[:, 0], self.x[:, 0], step[:, 0], penalty, self.nonneg,
-                    min(accuracy, ROUGH / 4) * penalty + noise, len(self.r), budget,
-                )  # fmt: skip
-        else:
-            most = 60 + len(self.entries) // (4 * self.x.shape[1])  # as dear as a Newton step
-            for _ in range(40):
-                if sweeps(most, accuracy) or budget.exhausted:
-                    break
-                now = self.x + step
-                change = newton_step(self.G, self.c, now, self.labels, penalty, self.nonneg)
-                budget.spend()
-                if change is not None:
-                    step[:] = np.where(now + change == 0, -self.x, step + change)
-                    self.c -= self.G @ change
-                    most = 5
+                    self.G, c, x, step[:, 0], penalty, self.nonneg, slack, rank, budget
+                )
         self.x = self.x + step
         self.r = self.r - self.B @ step
 
@@ -124,7 +109,7 @@ class Restricted:
         diagonal = G.diagonal().real
         np.fill_diagonal(G, np.where(diagonal > 0, diagonal * (1 + 1e-14), 1))
         r = y - self.B @ x
-        for _ in range(3):  # refinement wins back the digits that the Gram matrix loses
+        for _ in range(8):  # refinement wins back the digits that the Gram matrix loses
             x[support] += np.linalg.solve(G, self.B.adjoint(r)[support])
             r, before = y - self.B @ x, np.linalg.norm(r)
             if not 1e-14 * np.linalg.norm(y) < np.linalg.norm(r) < before / 2:
@@ -133,6 +118,8 @@ class Restricted:
 
     def magnitudes(self, x: np.ndarray) -> np.ndarray:
         """The length of each group of x."""
+        if self.polyhedral:
+            return np.abs(x[:, 0])
         return np.sqrt(np.bincount(self.labels, (np.abs(x) ** 2).sum(axis=1)))
 
     def value(self, x: np.ndarray) -> float:
@@ -145,11 +132,49 @@ class Restricted:
         z[self.entries] = x
         return z.reshape(-1, *self.y.shape[1:])
 
+    def _descent_and_newton(
+        self, step: np.ndarray, penalty: np.ndarray, slack: np.ndarray, budget: Budget
+    ) -> None:
+        """Descent finds which groups are zero; Newton's method is not slowed by coherence."""
+        most = 10 if self._stiff else 60 + len(self.entries) // (4 * self.x.shape[1])
+        for _ in range(40):
+            if self._sweep(step, penalty, slack, most, budget) or budget.exhausted:
+                return
+            now = self.x + step
+            change = newton_step(self.G, self.c, now, self.labels, penalty, self.nonneg)
+            budget.spend()
+            self._stiff, most = True, 60 if change is None else 4
+            if change is not None:
+                step[:] = np.where(now + change == 0, -self.x, step + change)
+                self.c -= self.G @ change
+        self.setbacks += 1
+
+    def _sweep(
+        self, step: np.ndarray, penalty: np.ndarray, slack: np.ndarray, most: int, budget: Budget
+    ) -> bool:
+        problem = self.G, self.c.T, self.x.T, step.T, self.bounds, penalty, self.nonneg
+        count, settled = descend(*problem, slack, budget.allowance(most))
+        budget.spend(count)
+        return settled
+
+    def _store(self, start: int, columns: np.ndarray) -> None:
+        end = start + columns.shape[1]
+        if end > len(self._rows):
+            m, n = self.A.shape
+            room = min(n, max(end + end // 2, min(m // 2, 4 * end)))
+            rows, self._rows = self._rows, np.empty((room, m), self._rows.dtype)
+            self._rows[:start] = rows[:start]
+        self._rows[start:end] = columns.T
+
     def _index(self) -> None:
         sizes, signs = self.norm.sizes[self.groups], self.norm.nonneg
-        self.labels = np.repeat(np.arange(len(sizes)), sizes)
-        self.bounds = np.concatenate([[0], np.cumsum(sizes)])
+        self.labels = np.arange(len(sizes)).repeat(sizes)
+        self.bounds = np.zeros(len(sizes) + 1, int)
+        sizes.cumsum(out=self.bounds[1:])
         self.weights = self.norm.weights[self.groups]
+        self._unit = np.where(self.weights, self.weights, self._heaviest)  # of a violation
+        self._lengths = np.sqrt(np.bincount(self.labels, self.G.diagonal().real))
         self.nonneg = np.zeros(len(self.entries), bool) if signs is None else signs[self.entries]
-        if self.blocks:
-            self.B = SideBySide(self.blocks)
+        self.B: Linear = Dense(self._rows[: len(self.entries)].T)
+        if isinstance(self.A, Sparse):
+            self.B = self.A.restricted(self.entries)

@@ -16,8 +16,7 @@ from ._budget import Budget
 from ._restricted import ROUGH, Restricted
 from ._task import Candidate, Kind, Task
 
-_SHRINK = 0.4  # what a round does to lam, relative to the scores of the columns that it takes in
-_FEWEST = 32  # groups that a round may always take in
+_SHRINK = 0.45  # what a round does to lam, relative to the scores of the columns that it takes in
 _WIDEST = 4096  # columns whose Gram matrix is always affordable
 
 
@@ -69,59 +68,72 @@ def _walk(
     state: Restricted, task: Task, budget: Budget, rounds: int, exact: bool = False
 ) -> Iterator[Candidate]:
     norm, fine = task.norm, _accuracy(task, budget.tol)
-    c = state.correlations()
-    if len(norm.free) and len(state.groups) == 0:
+    if len(norm.free) and len(state.groups) == 0:  # at the top of the path only these are fitted
         if len(norm.free) > _widest(task):
             return
-        state.add(np.flatnonzero(norm.weights == 0), c)
+        state.add(np.flatnonzero(norm.weights == 0), state.correlations())
         state.minimise(0.0, fine, budget)
-        state.lam, c = np.inf, state.correlations()
+        state.lam = np.inf
+    c = state.correlations()
     scores = norm.scores(c)
-    if state.lam == np.inf:
+    if state.lam in (0, np.inf):
         state.lam = float(scores.max())
-    if state.lam == 0 or (not state.x.any() and _miss(state, task) <= 0):
-        yield _current(state, task) if state.lam else Candidate(state.whole(state.x), task.y * 0)
+    fitted = np.linalg.norm(state.r) <= 1e-13 * np.linalg.norm(task.y)
+    if state.value(state.x) == 0 and (state.lam == 0 or fitted or _miss(state, task) <= 0):
+        yield _current(state, task)
         if state.lam == 0:
-            yield _current(state, task)
-            state.lam = np.inf
             return
 
     lowest, shrink, arrived, refusals = 1e-22 * state.lam, _SHRINK, False, 0
-    for _ in range(rounds):
+    state.setbacks = 0
+    for done in range(rounds):
         inside, scores[state.groups] = scores[state.groups], 0
         violators = np.count_nonzero(scores > state.lam * (1 + fine))
+        # Rounding in the Gram matrix shows here, and a round at the same lam refines it away.
+        stale = exact and inside.max(initial=0) > state.lam * (1 + budget.tol / 2)
         if violators == 0 and exact:
-            if arrived:
-                yield _current(state, task)
-                refusals += 1
-            else:
-                yield from _vanishing(state, task, budget.tol)
-        if budget.exhausted or refusals > 3 or state.lam < lowest:
+            yield from [_current(state, task)] if arrived else _vanishing(state, task, budget.tol)
+            refusals += arrived or stale
+        if budget.exhausted or refusals > 8 or state.setbacks > 2 or state.lam < lowest:
             break
 
         active = state.magnitudes(state.x) > 0
-        wanted = max(_FEWEST, np.count_nonzero(active))
-        idle = len(active) - np.count_nonzero(active)
-        count = min(len(scores), max(wanted - idle, min(violators, wanted), _FEWEST // 4))
-        best = np.argpartition(scores, -count)[-count:]
-        shrink = _SHRINK if violators else max(shrink**2, 1e-4) if state.x.any() else shrink
-        reach = scores[best].min() or state.lam  # what the columns left out would allow
-        floor = min(state.lam, shrink * reach)
+        best = _newcomers(task, scores, active, violators)
+        if violators or stale or done == 0:
+            shrink = _SHRINK
+        else:
+            shrink = max(shrink**2, 1e-4)
+        reach = scores[best].min() or state.lam  # the lam that the columns left out would allow
+        floor = state.lam if stale and not violators else min(state.lam, shrink * reach)
         if task.kind is Kind.LASSO:
             floor = max(floor, task.level)
-        if idle > 2 * wanted:
+        wanted = max(_fewest(task), np.count_nonzero(active))
+        if len(active) > np.count_nonzero(active) + 2 * wanted:
             useful = active | (state.weights == 0)
             state.keep(useful | (inside >= np.sort(inside[~active])[-wanted]))
-        best = best[scores[best] > (state.lam if arrived else floor)]
+        best = best[scores[best] > (0.9 * state.lam if arrived else floor)]
         if len(state.entries) + norm.sizes[best].sum() > _widest(task):
             break
         state.add(best, c)
 
-        exact = violators <= wanted // 4 or floor == task.level
+        # Solving exactly pays only when the end may be at hand.
+        if task.kind is Kind.LASSO and task.level > 0:
+            exact = floor == task.level and (violators <= wanted // 2 or reach < 1.3 * floor)
+        else:
+            exact = done > 0 and violators <= wanted // 4
+            exact &= arrived or task.polyhedral or _may_vanish(task)
         arrived = _approach(state, task, floor, fine if exact else ROUGH, budget)
         c = state.correlations()
         scores = norm.scores(c)
     yield _current(state, task)
+
+
+def _newcomers(task: Task, scores: np.ndarray, active: np.ndarray, violators: int) -> np.ndarray:
+    """The best of the groups outside: enough to have two idle inside for three active."""
+    working = np.count_nonzero(active)
+    wanted, idle = max(_fewest(task), 2 * working // 3), len(active) - working
+    count = min(len(scores), max(wanted - idle, min(violators, wanted), _fewest(task) // 4, 1))
+    return scores.argpartition(-count)[-count:]
 
 
 def _approach(state: Restricted, task: Task, floor: float, accuracy: float, budget: Budget) -> bool:
@@ -132,26 +144,26 @@ def _approach(state: Restricted, task: Task, floor: float, accuracy: float, budg
 
     # On one support ‖r‖² is linear in lam², and N(x) in lam, so the secant method ends exactly.
     power = 2 if task.kind is Kind.DENOISE else 1
-    lam, low, high = state.lam, 0.0, math.inf
-    last = None if state.x.any() else (lam, _miss(state, task))
-    if last is not None or _miss(state, task) > _closeness(state, task, ROUGH):
-        last, lam = (lam, _miss(state, task)), floor
+    lam, low, high, last = state.lam, 0.0, math.inf, None
+    if (miss := _miss(state, task)) > _closeness(state, task, ROUGH):
+        last, lam = (lam, miss), floor
     for _ in range(50):
         state.minimise(lam, accuracy, budget)
         miss, close = _miss(state, task), _closeness(state, task, accuracy)
-        if -close <= miss <= close / 100 or budget.exhausted:
+        if last is not None and abs(last[0] - lam) > 1e-9 * lam:
+            state.slope = (miss - last[1]) / (lam**power - last[0] ** power)
+        if -close <= miss <= (close if accuracy == ROUGH else close / 10):
             break
         if miss > 0 and lam <= floor:
             return False
         low, high = (low, lam) if miss > 0 else (lam, high)
-        if high - low <= 1e-15 * low:
+        if high - low <= 1e-15 * low or budget.exhausted or state.setbacks > 2:
             break
-        guess = lam * (0.95 if miss > 0 else 1.05)
-        if last is not None and last[0] != lam and last[1] != miss:
-            slope = (miss - last[1]) / (lam**power - last[0] ** power)
-            guess = max(lam**power - (miss + close / 1000) / slope, 0) ** (1 / power)
+        guess = math.nan
+        if state.slope > 0:  # aimed a little to the feasible side
+            guess = max(lam**power - (miss + close / 10) / state.slope, floor**power) ** (1 / power)
         if not low < guess < high:
-            guess = 2 * low if high == math.inf else math.sqrt(low * high)
+            guess = 2 * low if high == math.inf else math.sqrt(low * high) or high / 2
         last, lam = (lam, miss), max(min(guess, 100 * lam), floor)
     return True
 
@@ -169,13 +181,18 @@ def _closeness(state: Restricted, task: Task, accuracy: float) -> float:
     """The miss that changes the objective, and the constraint, by this share at most."""
     squares, size = float(np.linalg.norm(state.r) ** 2), state.value(state.x)
     if task.kind is Kind.DENOISE:
-        return max(accuracy * min(squares, state.lam * size), 1e-15 * squares)
-    return max(accuracy * min(size, squares / state.lam), 1e-15 * size)
+        return max(accuracy * min(squares, state.lam * size), 1e-14 * squares)
+    return max(accuracy * min(size, squares / state.lam), 1e-14 * size)
+
+
+def _may_vanish(task: Task) -> bool:
+    """Whether the answer may lie at the end of the path."""
+    return task.level == 0 or task.kind is Kind.CONSTRAINED
 
 
 def _vanishing(state: Restricted, task: Task, tol: float) -> Iterator[Candidate]:
     """The limit as lam goes to 0 on the present support, if that could be the answer."""
-    if task.kind is not Kind.CONSTRAINED and task.level > 0:
+    if not _may_vanish(task):
         return
     fitting = task.kind is Kind.DENOISE
     allowed = 0.1 * min(tol, 1e-6) * np.linalg.norm(task.y) if fitting else np.inf
@@ -205,6 +222,13 @@ def _current(state: Restricted, task: Task) -> Candidate:
 def _accuracy(task: Task, tol: float) -> float:
     # The active-set method's last digits are free.
     return max(min(tol / 20, 1e-11 if task.polyhedral else 1e-8), 1e-14)
+
+
+def _fewest(task: Task) -> int:
+    """So many groups cost less to take in than another round would."""
+    m, n = task.A.shape
+    columns = min(16 + n // 60, m // 3) if task.A.matrix is not None else 8
+    return max(4, columns * len(task.norm.weights) // n)
 
 
 def _widest(task: Task) -> int:
