@@ -69,6 +69,6 @@ def _require_hypothesis(delta: Delta) -> None:
 
 def _length(value: ArrayLike, name: str) -> float:
     """The ℓ2 norm of a vector, or a number that stands for one."""
-    if np.ndim(value) == 0:
+    if _checks.numeric(value, name).ndim == 0:
         return _checks.number(value, name)
     return norm(np.abs(_checks.vector(value, name)), 2)
