@@ -1,0 +1,131 @@
+"""How often detectors err on a random A, by Haupt and Nowak's bounds and by simulation.
+
+Throughout, A has m rows of independent N(0, 1/n) entries, the noise is real with variance σ², the
+signal-to-noise ratio is S = ‖x‖²/(nσ²), and the error is false alarm plus miss.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Seed
+from ..theory import angle_bounds
+from ..theory._arguments import plain, reals
+
+_BLOCK_ENTRIES = 2**18  # samples simulated at a time
+
+
+def energy_error_bound(m: ArrayLike, snr: ArrayLike) -> Any:
+    """A bound on the energy detector's false alarm plus miss: (r·e^(1−r))^(m/2), r = log(1+S)/S.
+
+    Hypothesis: A has m rows of N(0, 1/n) entries, and `snr` is S = ‖x‖²/(nσ²). This is Chernoff's
+    bound; for small S it is near exp(−mS²/16). `m` and `snr` may be arrays.
+
+    >>> import csopt as cs
+    >>> round(cs.applications.energy_error_bound(100, 0.04), 3)
+    0.99
+    """
+    counts, snr = _counts_and_ratios(m, snr)
+    r = np.divide(np.log1p(snr), snr, out=np.ones_like(snr), where=snr > 0)
+    return plain(np.exp(counts / 2 * (np.log(r) + 1 - r)))
+
+
+def matched_filter_error_bound(
+    m: ArrayLike, snr: ArrayLike, *, alpha: float = 0.0, delta: float = 0.0
+) -> Any:
+    """A bound on the compressive matched filter's false alarm plus miss.
+
+    It is exp(−(mS/8)·(1−δ)²·cos²((1+3δ)α)/(1+δ)), where `snr` is S = ‖x‖²/(nσ²). Hypothesis: the
+    signal and the template lie on one support of size k, at the angle `alpha`; √(n/m)·A has
+    δₖ ≤ `delta` ≤ ⅓; and (1+3δ)α ≤ π/2. With delta = 0 it is the curve of Haupt and Nowak's figure
+    5, which a random A approaches as m grows. `m` and `snr` may be arrays.
+
+    >>> import numpy as np, csopt as cs
+    >>> round(cs.applications.matched_filter_error_bound(100, 0.04, alpha=np.arccos(0.85)), 3)
+    0.697
+    """
+    counts, snr = _counts_and_ratios(m, snr)
+    delta = _checks.number(delta, "delta", 0, 1 / 3)
+    _, widest = angle_bounds(_checks.number(alpha, "alpha", 0, math.pi / 2), delta, sharp=False)
+    if widest > math.pi / 2:
+        raise ValueError(f"the bound needs (1 + 3·delta)·alpha ≤ π/2, but that is {widest:g}")
+    return plain(np.exp(-counts * snr / 8 * ((1 - delta) * math.cos(widest)) ** 2 / (1 + delta)))
+
+
+def matched_sampling_error_bound(
+    m: ArrayLike, n: int, snr: ArrayLike, *, alpha: float = 0.0
+) -> Any:
+    """The reference: exp(−m·n·S·cos²α/8), where every row of A is the unit-norm template.
+
+    Hypothesis: the template is known before sampling, and is at an angle `alpha` ≤ π/2 to the
+    signal; `snr` is S = ‖x‖²/(nσ²). The factor n in the exponent is what random rows pay for
+    serving every signal. `m` and `snr` may be arrays.
+
+    >>> import csopt as cs
+    >>> round(cs.applications.matched_sampling_error_bound(1, 1000, 0.04), 4)
+    0.0067
+    """
+    counts, snr = _counts_and_ratios(m, snr)
+    return matched_filter_error_bound(counts, _checks.integer(n, "n", 1) * snr, alpha=alpha)
+
+
+def simulate_detection(
+    x: ArrayLike,
+    m: int,
+    sigma: float,
+    *,
+    template: ArrayLike | None = None,
+    trials: int = 4000,
+    rng: Seed = None,
+) -> float:
+    """The least false alarm plus miss over all thresholds, measured as in Haupt and Nowak.
+
+    Each of the `trials` under each hypothesis has a fresh A with N(0, 1/n) entries and fresh noise.
+    The detector is the matched filter for `template`, or without one the energy detector. The
+    threshold is chosen on the same trials, so the figure is a little low.
+
+    >>> import numpy as np, csopt as cs
+    >>> x = np.eye(1000)[0]
+    >>> round(cs.applications.simulate_detection(x, 100, 0.025**0.5, template=x, rng=0), 1)
+    0.3
+    """
+    x = _checks.vector(x, "x")
+    pair = np.stack([x, x if template is None else _checks.vector(template, "template", len(x))], 1)
+    if np.iscomplexobj(pair):
+        raise TypeError("x and template must be real: the simulation draws real matrices and noise")
+    m, trials = _checks.integer(m, "m", 1), _checks.integer(trials, "trials", 1)
+    sigma, generator = _checks.number(sigma, "sigma", strict=True), _checks.generator(rng)
+    # A Gaussian matrix looks the same in every basis, so only its action on the plane of x and the
+    # template is drawn: two columns in place of n.
+    signal, pattern = np.linalg.qr(pair).R.T / math.sqrt(len(x))
+
+    def statistics(count: int, present: bool) -> np.ndarray:
+        A = generator.standard_normal((count, m, len(signal)))
+        y = sigma * generator.standard_normal((count, m)) + (A @ signal if present else 0)
+        return np.einsum("ti,ti->t", y, y if template is None else A @ pattern)
+
+    block = max(1, _BLOCK_ENTRIES // m)
+    counts = [min(block, trials - done) for done in range(0, trials, block)]
+    absent, present = (
+        np.sort(np.concatenate([statistics(count, there) for count in counts]))
+        for there in (False, True)
+    )
+    # The error falls only where the threshold passes a trial without the signal.
+    false_alarms = trials - np.searchsorted(absent, absent, side="right")
+    misses = np.searchsorted(present, absent, side="right")
+    return float((false_alarms + misses).min() / trials)
+
+
+def _counts_and_ratios(m: ArrayLike, snr: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    counts, ratios = reals(m, "m", 1), reals(snr, "snr")
+    if (counts % 1).any():
+        raise ValueError(f"m must hold whole numbers of samples, got {counts[counts % 1 > 0][0]:g}")
+    try:
+        np.broadcast_shapes(counts.shape, ratios.shape)
+    except ValueError as error:
+        shapes = f"{counts.shape} and {ratios.shape}"
+        raise ValueError(f"m and snr must broadcast together, got shapes {shapes}") from error
+    return counts, ratios

@@ -1,0 +1,72 @@
+"""A function's gradients, sensed by differences along random directions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Seed
+from ..formulations import JointSparse
+from ..theory._arguments import reals
+
+
+class BlackBox:
+    """The user's real function on a box, seen in coordinates that make the box [0, 1]ᵈ."""
+
+    def __init__(self, f: Callable[[np.ndarray], Any], d: int, domain: Any) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be a function of one point, got {type(f).__name__}")
+        self.f, self.d, self.calls = f, _checks.integer(d, "d", 1), 0
+        try:
+            ends = [np.broadcast_to(reals(end, "domain", -np.inf), self.d) for end in domain]
+            self.low, self.high = ends
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"domain must be a pair (low, high) of finite numbers or of vectors of length {d}"
+            ) from error
+        self.width = self.high - self.low
+        if (self.width <= 0).any():
+            raise ValueError("domain must be a pair (low, high) with low < high")
+
+    def place(self, unit: np.ndarray) -> np.ndarray:
+        """Points of the unit cube, in the user's coordinates."""
+        return np.clip(self.low + self.width * unit, self.low, self.high)
+
+    def __call__(self, units: Any) -> np.ndarray:
+        values = [_checks.number(self.f(self.place(u)), "f's value", -np.inf) for u in units]
+        self.calls += len(values)
+        return np.array(values)
+
+
+@dataclass(frozen=True)
+class Differences:
+    """`slopes` ≈ `directions` @ G, where G's columns are the gradients at the rows of `points`."""
+
+    points: np.ndarray
+    values: np.ndarray
+    directions: np.ndarray
+    slopes: np.ndarray
+
+
+def differences(f: BlackBox, points: int, directions: int, step: float, rng: Seed) -> Differences:
+    """Forward differences at random points, along sign vectors that all the points share."""
+    count, m = _checks.integer(points, "points", 1), _checks.integer(directions, "directions", 1)
+    step, generator = _checks.number(step, "step", 0, 0.5, strict=True), _checks.generator(rng)
+    bases = generator.uniform(step, 1 - step, (count, f.d))  # no step leaves the cube
+    Phi = generator.choice([-1.0, 1.0], (m, f.d)) if m < f.d else np.eye(f.d)
+    values = f(bases)
+    stepped = np.stack([f(base + step * Phi) for base in bases], axis=1)
+    return Differences(bases, values, Phi, (stepped - values) / step)
+
+
+def sparse_rows(Phi: np.ndarray, Y: np.ndarray, tol: float) -> np.ndarray:
+    """A matrix G with few non-zero rows and ‖ΦG − Y‖ ≤ tol·‖Y‖."""
+    G = JointSparse(Phi, Y, tol * float(np.linalg.norm(Y))).solve().x.reshape(-1, Y.shape[1])
+    strengths = np.linalg.norm(G, axis=1)
+    rows = np.flatnonzero(strengths > tol * strengths.max())  # the rest only fit the error
+    G[strengths <= tol * strengths.max()] = 0
+    if 2 * len(rows) <= len(Phi) or len(Phi) == len(G):  # least squares then undoes the shrinkage
+        G[rows] = np.linalg.lstsq(Phi[:, rows], Y)[0]
+    return G

@@ -1,0 +1,66 @@
+"""Dorfman's group testing: test pools, then each member of every positive pool."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _checks
+from ..theory._arguments import probability
+
+
+def dorfman(test: Callable[[np.ndarray], bool], n: int, pool_size: int) -> tuple[np.ndarray, int]:
+    """Find the positives among n items in two stages. Returns a Boolean vector and the tests used.
+
+    `test` takes an array of indices and says, without error, whether any of them is positive.
+    Pools are runs of `pool_size` items; a pool of one is not tested again.
+
+    >>> import numpy as np, csopt as cs
+    >>> positive, tests = cs.applications.dorfman(lambda pool: 42 in pool, 100, 10)
+    >>> np.flatnonzero(positive), tests
+    (array([42]), 20)
+    """
+    if not callable(test):
+        raise TypeError(
+            "test must be a function of a pool's indices, as lambda pool: x[pool].any()"
+        )
+    n, size = _checks.integer(n, "n", 1), _checks.integer(pool_size, "pool_size", 1)
+    positive, tests = np.zeros(n, bool), 0
+
+    def outcome(pool: range) -> bool:
+        nonlocal tests
+        tests += 1
+        return _checks.flag(test(np.array(pool)), "the answer of test")
+
+    for start in range(0, n, size):
+        pool = range(start, min(start + size, n))
+        if outcome(pool):
+            positive[pool] = len(pool) == 1 or [outcome(range(i, i + 1)) for i in pool]
+    return positive, tests
+
+
+def dorfman_cost(prevalence: float, pool_size: int) -> float:
+    """The expected number of tests for each item: 1/s + 1 − (1−p)ˢ, or 1 for pools of s = 1.
+
+    Hypothesis: items are positive independently, each with probability p = `prevalence`.
+
+    >>> import csopt as cs
+    >>> round(cs.applications.dorfman_cost(0.01, 11), 4)
+    0.1956
+    """
+    p, size = probability(prevalence, "prevalence"), _checks.integer(pool_size, "pool_size", 1)
+    return 1.0 if size == 1 else 1 / size - math.expm1(size * math.log1p(-p))
+
+
+def dorfman_pool_size(prevalence: float) -> int:
+    """The pool size with the least `dorfman_cost`, near 1/√prevalence.
+
+    Above a prevalence of 1 − 3^(−1/3) ≈ 0.307 it is 1: pooling saves nothing.
+
+    >>> import csopt as cs
+    >>> cs.applications.dorfman_pool_size(0.01)
+    11
+    """
+    # Samuels showed that the best size is one of these three.
+    near = int(probability(prevalence, "prevalence") ** -0.5)
+    return min((1, near + 1, near + 2), key=lambda size: dorfman_cost(prevalence, size))

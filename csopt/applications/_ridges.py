@@ -1,0 +1,152 @@
+"""Learning a ridge function f(x) = g(Bx): first B, then g (Fornasier, Schnass and Vybíral)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import RBFInterpolator
+
+from .. import _checks
+from .._checks import Seed
+from .._errors import warn
+from ..theory import sufficient_samples
+from ..theory._arguments import plain, reals
+from ._differences import BlackBox, differences, sparse_rows
+
+
+@dataclass(frozen=True, eq=False)
+class RidgeFunction:
+    """f(x) = g(Bx), as `learn_ridge` returns it. Call it on one point, or on a point in each row.
+
+    Attributes:
+        directions: B, with an orthonormal row for each ridge. Only the rows' span is determined
+            by f; each row's largest entry is made positive.
+        error: The largest error at the random points where gradients were sensed. The profile
+            was not fitted to them.
+        evaluations: How often f was called.
+
+    >>> import numpy as np, csopt as cs
+    >>> ridge = cs.applications.learn_ridge(lambda x: (3 * x[1] + 4 * x[2]) ** 2, 100, 2, rng=0)
+    >>> round(ridge(np.ones(100)), 2), round(ridge.profile(1.0), 2)
+    (49.0, 25.0)
+    """
+
+    directions: np.ndarray
+    error: float
+    evaluations: int
+    _interpolant: Callable[[np.ndarray], np.ndarray] = field(repr=False)
+
+    def profile(self, t: ArrayLike) -> Any:
+        """g at each row of t; with one ridge, at each entry. It holds on the box's image."""
+        t, ridges = reals(t, "t", -np.inf), len(self.directions)
+        if ridges == 1 and (t.ndim < 2 or t.shape[-1] != 1):
+            t = t[..., None]
+        if t.shape[-1:] != (ridges,):
+            raise ValueError(f"t must have {ridges} coordinates in each row, got shape {t.shape}")
+        return plain(self._interpolant(t.reshape(-1, ridges)).reshape(t.shape[:-1]))
+
+    def __call__(self, points: ArrayLike) -> Any:
+        points, d = reals(points, "points", -np.inf), self.directions.shape[1]
+        if points.ndim not in (1, 2) or points.shape[-1] != d:
+            raise ValueError(f"points must have {d} coordinates each, got shape {points.shape}")
+        values = self._interpolant(np.atleast_2d(points) @ self.directions.T)
+        return plain(values.reshape(points.shape[:-1]))
+
+
+def learn_ridge(
+    f: Callable[[np.ndarray], Any],
+    d: int,
+    k: int,
+    *,
+    ridges: int = 1,
+    points: int | None = None,
+    directions: int | None = None,
+    knots: int | None = None,
+    domain: Any = (0.0, 1.0),
+    step: float = 1e-7,
+    tol: float = 1e-4,
+    rng: Seed = None,
+) -> RidgeFunction:
+    """Learn f(x) = g(Bx) on a box, where B has `ridges` rows and about k columns that matter.
+
+    Every gradient Bᵀ∇g(Bx) lies in the span of B's rows. So differences along a sign matrix Φ, as
+    in `active_variables`, form a matrix whose leading singular vectors span ΦBᵀ, and `JointSparse`
+    recovers that span. g is then interpolated by a polyharmonic spline. f is called
+    points·(directions + 1) + knots times, always within the box. A warning says if the result
+    does not fit f.
+
+    Args:
+        f, d, directions, domain, step, tol: As in `active_variables`.
+        k: The number of variables in B; for a compressible B, the number worth finding.
+        ridges: The number of arguments of g.
+        points: How many gradients are sensed; by default 4·ridges, and at least 10.
+        knots: How many values of g are interpolated; by default 40·ridges².
+
+    >>> import numpy as np, csopt as cs
+    >>> ridge = cs.applications.learn_ridge(lambda x: np.sin(4 * x[9] - 3 * x[70]), 500, 2, rng=0)
+    >>> ridge.directions[0, [9, 70]].round(4), ridge.error < 1e-4
+    (array([ 0.8, -0.6]), True)
+    """
+    box, generator = BlackBox(f, d, domain), _checks.generator(rng)
+    k, tol = _checks.integer(k, "k", 1, box.d), _checks.number(tol, "tol", 0, 1, strict=True)
+    ridges = _checks.integer(ridges, "ridges", 1, k)
+    points = _checks.integer(max(10, 4 * ridges) if points is None else points, "points", ridges)
+    directions = sufficient_samples(box.d, k) if directions is None else directions
+    directions = _checks.integer(directions, "directions", min(k + 1, box.d))
+    knots = _checks.integer(40 * ridges**2 if knots is None else knots, "knots", (ridges + 1) ** 2)
+
+    sensed = differences(box, points, directions, step, generator)
+    U, strengths, _ = np.linalg.svd(sensed.slopes, full_matrices=False)
+    rank = np.count_nonzero(strengths > tol * strengths[0])
+    if rank < ridges:
+        raise ValueError(
+            f"f's gradients span {rank} directions at these points, not {ridges}; "
+            "lower ridges or tol, or raise points or step"
+        )
+    span = sparse_rows(sensed.directions, U[:, :ridges], tol)
+    B, unit_B = _orthonormal_rows(span / box.width[:, None]), _orthonormal_rows(span)
+    # The knots and the spline live in the unit cube, where the box's shape cannot crowd them.
+    units = _spread_over_image(unit_B, knots, generator)
+    spline = RBFInterpolator(units @ unit_B.T, box(units), kernel="quintic")
+    to_unit = np.linalg.inv(unit_B @ (B * box.width).T)
+
+    def profile(t: np.ndarray) -> np.ndarray:
+        return spline((t - B @ box.low) @ to_unit)
+
+    error = float(np.abs(spline(sensed.points @ unit_B.T) - sensed.values).max())
+    if error > 0.01 * (spread := np.ptp(spline.d)):
+        warn(
+            f"the learnt function is off by {error:.2g} where f's range is {spread:.2g}; raise "
+            "ridges, k or knots, or, if f is noisy, step and tol",
+            UserWarning,
+        )
+    return RidgeFunction(B, error, box.calls, profile)
+
+
+def _orthonormal_rows(columns: np.ndarray) -> np.ndarray:
+    """A basis of the columns' span that keeps their exact zeros."""
+    basis, used = np.zeros_like(columns.T), columns.any(axis=1)
+    rows = np.linalg.qr(columns[used])[0].T
+    largest = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+    basis[:, used] = rows * np.sign(largest)[:, None]
+    return basis
+
+
+def _spread_over_image(B: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Points of the unit cube whose images under B lie evenly over the whole cube's image.
+
+    Random points would not do: their images crowd around the centre's. But clipping Bᵀu to the
+    cube reaches all of the image as u varies. Of many such points, each next is the farthest.
+    """
+    used = B.any(axis=0)
+    u = rng.standard_normal((30 * count, len(B))) / rng.uniform(0.01, 1, (30 * count, 1))
+    candidates = 0.5 + np.clip(u @ B[:, used] / 2, -0.5, 0.5)
+    images = candidates @ B[:, used].T
+    points, distances = np.full((count, B.shape[1]), 0.5), np.full(len(images), np.inf)
+    for point in points:
+        farthest = distances.argmax()
+        point[used] = candidates[farthest]
+        distances = np.minimum(distances, np.linalg.norm(images - images[farthest], axis=1))
+    return points
