@@ -31,7 +31,9 @@ def run(args: Namespace) -> Report:
     for label, solver in _SOLVERS.items():
         if sys.stderr.isatty():
             print(f"Solving with {label} ...", file=sys.stderr)
-        BasisPursuit(A[:40, :100], y[:40]).solve(solver)  # imports and compiles
+        # A warm-up. csopt compiles the steps that a problem needs; the others only import.
+        warm_up = (A, y) if solver == "auto" else ([[1, 2]], [1])
+        BasisPursuit(*warm_up).solve(solver)
         results[label] = BasisPursuit(A, y).solve(solver)
     rows = [
         {

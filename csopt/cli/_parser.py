@@ -216,8 +216,7 @@ def _problem(parser: argparse.ArgumentParser, methods: list[str]) -> None:
         type=_name,
         choices=methods,
         metavar="M",
-        help=f"{', '.join(methods)} (default: bp; bpdn with --eta; lasso with --lam; "
-        "joint for several columns of samples)",
+        help=f"{', '.join(methods)} (default: bp; bpdn with --eta; lasso with --lam)",
     )
     add("--eta", type=float, metavar="E", help="bound on |Ax - y|, for bpdn, joint or greedy")
     add("--lam", type=float, metavar="L", help="lasso: minimise |Ax - y|^2 / 2 + L |x|_1")

@@ -18,7 +18,6 @@ def given(args: Namespace, *names: str) -> dict[str, Any]:
 
 
 def choose_method(args: Namespace, data: Data) -> str:
-    several = data.y.ndim == 2
     flags = given(args, "eta", "lam", "tau", "seed", "solver", *_SHAPING)
     if args.command == "recover":  # a comparison's -k is for its greedy rows
         flags |= given(args, "k")
@@ -28,17 +27,16 @@ def choose_method(args: Namespace, data: Data) -> str:
             raise ValueError("--tau needs --method constrained-lasso or --method dantzig")
         if "k" in flags:
             raise ValueError(f"-k needs a greedy --method: {', '.join(GREEDY)}")
-        implied = "lasso" if "lam" in flags else "bpdn" if "eta" in flags else "bp"
-        method = "joint" if several else implied
+        method = "lasso" if "lam" in flags else "bpdn" if "eta" in flags else "bp"
 
     if method in GREEDY:
         needed = "k" if method in {"iht", "htp", "subspace-pursuit", "romp"} else None
         allowed = {"eta"} if method == "stomp" else {"eta", "k"}
     else:
         needed = CONVEX[method][1]
-        own = {"joint": "eta", "augmented": "seed"}.get(method, needed or "solver")
-        allowed = {own, "solver", *_SHAPING}
-        if several and method != "joint":
+        own = {"joint": "eta", "augmented": "seed"}.get(method, needed)
+        allowed = {"solver", *_SHAPING} | ({own} if own else set())
+        if data.y.ndim == 2 and method != "joint":
             raise ValueError(
                 f"the samples have {data.y.shape[1]} columns; choose one with --samples, "
                 "or recover them together with --method joint"

@@ -137,9 +137,9 @@ def test_centring_removes_offsets(csopt):
 
 def test_several_signals(csopt):
     np.savez("joint.npz", A=A, B=np.c_[Y, -2 * Y])
-    assert csopt("recover joint.npz -o X.npy").status == 0
+    assert csopt("recover joint.npz --method joint -o X.npy").status == 0
     np.testing.assert_allclose(np.load("X.npy"), np.c_[X, -2 * X], atol=1e-6)
-    assert "--method joint" in csopt("recover joint.npz --method bp").err
+    assert "--method joint" in csopt("recover joint.npz").err
 
 
 def test_infeasible_is_not_solved(csopt):

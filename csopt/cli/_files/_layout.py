@@ -30,7 +30,7 @@ class Layout:
         self.margin = 0
         self.margin = self._empty_columns(lines)
         last = [self.cells(line) for line in lines[-_SAMPLE:]]
-        last = [row for row in last if any(map(is_number, row[:2] + row[-2:]))] or last
+        last = [row for row in last if _is_mostly_numbers(row[:8])] or last
         widths = Counter(map(len, last))
         self.width = max(widths, key=lambda width: (widths[width], width))
         self._named_rows = not any(map(is_number, last[-1][:1])) and self.width > 1
@@ -76,14 +76,15 @@ class Layout:
         return [self.cells(line) for line in self.body[start : start + _SAMPLE]]
 
     def _end_of_prose(self, lines: list[Line]) -> int:
-        """The end of the titles and the header, among which a date may stand alone."""
+        """The end of the titles and the header, which takes in doubtful lines above a plain one."""
         end = 0
         for i, line in enumerate(lines):
             if self._is_prose(line):
                 end = i + 1
-            elif any(
-                is_number(cell) or is_missing(cell) for cell in self.cells(line) if cell != '""'
-            ):
+                continue
+            cells = [cell for cell in self.cells(line) if cell != '""']
+            may_be_title = not self._named_rows and any(map(is_word, cells[:1]))
+            if not may_be_title and any(is_number(cell) or is_missing(cell) for cell in cells):
                 break
         return end
 
@@ -137,8 +138,8 @@ class Layout:
         if all(is_quoted(cell) and "," not in cell for cell in first) and not all(
             map(is_quoted, values)
         ):
-            return not self.names or not is_number(first[-1]) or self._ask_header()
-        if self.names:
+            return True
+        if self.names and (first[0] or not _counts(first[1:], 0)):
             return False
         numbers = [cell for cell in first if is_number(cell)]
         others = [cell for cell in first[1:] if not is_number(cell)]
@@ -189,6 +190,8 @@ class Layout:
             return False
         column = self._first_column(0)
         distinct = len(set(column)) == len(column)
+        if len(column) == 1 and not is_number(column[0]):
+            return is_word(column[0])
         if not any(map(is_number, column)):
             return distinct and not any(is_missing(c) or _AMOUNT.fullmatch(c) for c in column)
         if not _are_distinct_integers(column):
@@ -205,10 +208,15 @@ class Layout:
                 return counts or self._ask_labels()
             return name == "x" and counts and self.width > 2 and self._ask_labels()
         if len(self.names) == self.width - 1:  # R's header, or a title of as many words
-            if all(map(is_quoted, self.names)) or (counts and self.width > 3):
+            several_names = self.width > 2
+            if several_names and all(map(is_quoted, self.names)):
                 return True
-            if counts or fractional or (self.delimiter != SPACES and self.width > 2):
-                return len(column) > 1 and self._ask_labels()
+            if self.width > 3 and counts and fractional and len(column) > 1:
+                return True
+            if counts or (
+                len(column) > 1 and several_names and (fractional or self.delimiter != SPACES)
+            ):
+                return self._ask_labels()
         return counts and len(column) > (2 if fractional else 4) and self._ask_labels()
 
     def _ask_labels(self) -> bool:
@@ -217,6 +225,10 @@ class Layout:
             f"column 1 ({shown}, …) is either data or row labels; "
             "say --labels yes (labels=True) or --labels no (labels=False)"
         )
+
+
+def _is_mostly_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
 
 def _counts(cells: Sequence[str], start: int) -> bool:

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections import Counter
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from ._contents import Options
 from ._numbers import SPREADSHEET_ERROR, is_number, number
@@ -28,6 +28,7 @@ _TO_ASCII = str.maketrans(
 _THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[\u00a0\u2009\u202f]\d{3})++(?![\d])")
 _COMMENT = re.compile(rf"\s*+(?:(?!{SPREADSHEET_ERROR})#|%|//|!)")
 _TRAILING_COMMENT = re.compile(rf"(?<=[\d.,;ij)])\s++(?:(?!{SPREADSHEET_ERROR})#|%|//) *+[^\W\d]")
+_LABELLED = re.compile(r"\s*+[^\s,]++ ++[-+]?\d++,\d++\s*+")  # such as "gene 1,5"
 
 
 class Line(NamedTuple):
@@ -103,8 +104,13 @@ def find_delimiter(lines: list[Line], options: Options) -> str:
     """The delimiter on which most of the last lines agree; titles and headers come first."""
     votes = Counter(filter(None, (_vote(line.text) for line in reversed(lines[-20:]))))
     delimiter = votes.most_common(1)[0][0] if votes else ","
-    if delimiter == "," and options.decimal != "." and _is_one_column(lines, options):
+    if delimiter != "," or options.decimal == ".":
+        return delimiter
+    if _is_one_column(lines, options):
         return ";"
+    with_comma = [line for line in lines if "," in line.text]
+    if with_comma and all(_LABELLED.fullmatch(line.text) for line in with_comma):
+        return SPACES if options.decimal == "," else _ask_decimal(with_comma[0])
     return delimiter
 
 
@@ -120,6 +126,8 @@ def _vote(text: str) -> str | None:
             for cell in split(bare, "\t")
         )
         delimiter = SPACES if mixed else "\t"
+    elif re.match(r'"" +[^\s,]', bare):  # a quoted label, and no comma after it
+        delimiter = SPACES
     elif "," in bare:  # between cells, unless the spaces leave numbers with decimal commas
         cells = split(bare, SPACES)[-3:]
         numbers = [cell for cell in cells if cell.strip(",") == cell and is_number(cell)]
@@ -151,7 +159,11 @@ def _is_one_column(lines: list[Line], options: Options) -> bool:
         return False
     if any(re.search(r"^-0,|^[-+]?\d+,0\d|,.*,", line.text) for line in with_comma):
         return True  # nobody writes the integers -0 or 05
+    _ask_decimal(with_comma[0])
+
+
+def _ask_decimal(line: Line) -> NoReturn:
     raise ValueError(
-        f"line {with_comma[0].number}: {with_comma[0].text!r} is either two numbers or one with a "
-        "decimal comma; say --decimal point (decimal='.') or --decimal comma (decimal=',')"
+        f"line {line.number}: the comma in {line.text!r} is either a delimiter or a decimal mark; "
+        "say --decimal point (decimal='.') or --decimal comma (decimal=',')"
     )
