@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections import Counter
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 from ._contents import Options
 from ._numbers import SPREADSHEET_ERROR, is_number, number
@@ -110,7 +110,9 @@ def find_delimiter(lines: list[Line], options: Options) -> str:
         return ";"
     with_comma = [line for line in lines if "," in line.text]
     if with_comma and all(_LABELLED.fullmatch(line.text) for line in with_comma):
-        return SPACES if options.decimal == "," else _ask_decimal(with_comma[0])
+        if options.decimal is None:
+            raise _ambiguous_comma(with_comma[0])
+        return SPACES
     return delimiter
 
 
@@ -159,11 +161,11 @@ def _is_one_column(lines: list[Line], options: Options) -> bool:
         return False
     if any(re.search(r"^-0,|^[-+]?\d+,0\d|,.*,", line.text) for line in with_comma):
         return True  # nobody writes the integers -0 or 05
-    _ask_decimal(with_comma[0])
+    raise _ambiguous_comma(with_comma[0])
 
 
-def _ask_decimal(line: Line) -> NoReturn:
-    raise ValueError(
+def _ambiguous_comma(line: Line) -> ValueError:
+    return ValueError(
         f"line {line.number}: the comma in {line.text!r} is either a delimiter or a decimal mark; "
         "say --decimal point (decimal='.') or --decimal comma (decimal=',')"
     )
