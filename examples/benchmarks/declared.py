@@ -4,6 +4,7 @@ python examples/benchmarks/declared.py [--size 500 2000] [--only sqrt_lasso ...]
 """
 
 import argparse
+import multiprocessing
 import re
 import statistics
 import time
@@ -19,6 +20,12 @@ from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
 import csopt as cs
 
 TOL = 1e-7
+TOLERANCES = {
+    "SCS": ["eps"],
+    "CLARABEL": ["tol_gap_abs", "tol_gap_rel", "tol_feas"],
+    "ECOS": ["abstol", "reltol", "feastol"],
+}
+PROBLEMS = {}  # by name; the peers' processes inherit them
 COOKBOOK = Path(__file__).parents[2] / "docs" / "cookbook.md"
 
 
@@ -63,59 +70,67 @@ def bank(m, n, seed=0):
     }
 
 
-def peer_seconds(problem, solver, optimum, patience):
+def peer_seconds(name, solver, optimum, patience):
     """The time of the loosest setting whose answer is within TOL; None if it is over `patience`."""
-    for accuracy in (100 * TOL, 10 * TOL, TOL, TOL / 10, TOL / 100)[0 if solver == "SCS" else 2 :]:
-        options = {
-            "CLARABEL": dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], accuracy)
-            | {"time_limit": patience},
-            "ECOS": dict.fromkeys(["abstol", "reltol", "feastol"], accuracy),
-            "SCS": {"eps": accuracy, "time_limit_secs": patience},
-        }[solver]
-        declared, start = problem.to_cvxpy(), time.perf_counter()
-        with suppress(cp.SolverError):
-            declared.solve(solver, **options)
-        seconds = time.perf_counter() - start
-        if seconds > patience:
-            return None
-        if declared.value is not None and accurate(declared, optimum):
-            return seconds
+    for accuracy in TOL * 10.0 ** np.arange(2 if solver == "SCS" else 0, -3, -1):
+        # ECOS has no clock, so each run is a process that can be stopped.
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            job = pool.apply_async(run_peer, (name, solver, accuracy, optimum))
+            try:
+                seconds, good = job.get(patience + 0.5)
+            except multiprocessing.TimeoutError:
+                return None
+        if good:
+            return seconds if seconds <= patience else None
     return None
 
 
+def run_peer(name, solver, accuracy, optimum):
+    declared, start = PROBLEMS[name].to_cvxpy(), time.perf_counter()
+    with suppress(cp.SolverError):
+        declared.solve(solver, **dict.fromkeys(TOLERANCES[solver], accuracy))
+    seconds = time.perf_counter() - start
+    return seconds, declared.status in cp.settings.SOLUTION_PRESENT and accurate(declared, optimum)
+
+
 def accurate(declared, optimum):
-    sizes = [max(abs(side.value).max() for side in c.args) for c in declared.constraints]
+    sizes = [max(np.max(np.abs(side.value)) for side in c.args) for c in declared.constraints]
     excess = [np.max(c.violation()) for c in declared.constraints]
     feasible = all(over <= TOL * max(size, 1) for over, size in zip(excess, sizes, strict=True))
     return feasible and abs(declared.value - optimum) <= TOL * abs(optimum)
 
 
-def compare_bank(problems, peers, patience):
+def compare_bank(peers, patience):
     from timing import header, row, show, timed
 
     header("formulation", "csopt", "cvxpy + dense", *peers, "ratio")
     ratios = []
-    for name, (problem, _) in problems.items():
-        seconds, result = timed(lambda problem=problem: problem.solve(tol=TOL), most=3)
+    for name, problem in PROBLEMS.items():
+        seconds, result = timed(lambda problem=problem: problem.solve(tol=TOL), budget=2, most=3)
         assert result.status == "optimal"
         start = time.perf_counter()
         problem.to_cvxpy().solve(solver=cs.solvers.DenseInteriorPoint(), tol=TOL)
         plain = time.perf_counter() - start
         optimum = problem.solve(tol=TOL / 100).objective
-        times = [peer_seconds(problem, solver, optimum, patience) for solver in peers]
-        ratios.append(min(t or patience for t in times) / seconds)
-        cells = [show(t) if t else f"> {patience:g} s" for t in times]
-        row(name, show(seconds), show(plain), *cells, f"{'> ' * (not any(times))}{ratios[-1]:.1f}")
+        best, cells = patience, []
+        for solver in peers:  # a peer is stopped once another has beaten it
+            taken = peer_seconds(name, solver, optimum, best)
+            cells.append(show(taken) if taken else f"> {show(best)}")
+            best = taken or best
+        ratios.append(best / seconds)
+        row(
+            name, show(seconds), show(plain), *cells, f"{'> ' * (best == patience)}{ratios[-1]:.1f}"
+        )
     print(f"\nGeometric mean of the ratios: {statistics.geometric_mean(ratios):.1f}")
 
 
-def compare_sweeps(problems):
+def compare_sweeps():
     from timing import header, row, show
 
     header("formulation", "sweep of 20", "compilations", "iterations", "20 solves", "iterations")
     grids = {"elastic_net": (1, 0.01), "sqrt_lasso": (0.3, 0.08), "l1_fit": (0.1, 1)}
-    for name in filter(problems.__contains__, grids):
-        problem, values = problems[name][0], np.geomspace(*grids[name], 20)
+    for name in filter(PROBLEMS.__contains__, grids):
+        problem, values = PROBLEMS[name], np.geomspace(*grids[name], 20)
         problem.solve()
         stuff = ConeMatrixStuffing.apply
         with mock.patch.object(
@@ -135,14 +150,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--size", type=int, nargs=2, default=(500, 2000), metavar=("M", "N"))
     parser.add_argument("--only", nargs="+", help="the formulations to run")
-    parser.add_argument("--peers", nargs="+", default=["CLARABEL", "ECOS", "SCS"], type=str.upper)
+    parser.add_argument("--peers", nargs="+", default=list(TOLERANCES), type=str.upper)
     parser.add_argument("--patience", type=float, default=60, help="seconds allowed to a peer")
     parser.add_argument("--sweep", action="store_true", help="time sweeps instead")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "Solution may be inaccurate")
     chosen = bank(*arguments.size)
-    chosen = {name: chosen[name] for name in arguments.only or chosen}
+    PROBLEMS |= {name: chosen[name][0] for name in arguments.only or chosen}
     if arguments.sweep:
-        compare_sweeps(chosen)
+        compare_sweeps()
     else:
-        compare_bank(chosen, arguments.peers, arguments.patience)
+        compare_bank(arguments.peers, arguments.patience)

@@ -93,17 +93,7 @@ class Path:
         W = Scaling(cones, point.s, point.z)
         gap = dot(point.s, point.z)
         mu = gap / max(len(cones), 1)
-        # Both regularisations stay well below the least curvature that the barrier gives.
-        x_size, z_size = self._sizes(point)
-        weight = np.clip(1e-5 * mu / (x_size * z_size), 1e-11, 1e-8)
-        newton.factor(
-            self.p, W.inverse @ self.G, weight * z_size / x_size, weight * x_size / z_size
-        )
-        # An error in the step is harmless while it is small beside the residual or the gap.
-        allowed = (
-            max(1e-3 * largest(dual), 1e-2 * mu / x_size, 1e-15 * z_size),
-            max(1e-3 * largest(equations), 1e-2 * mu / z_size, 1e-15 * x_size),
-        )
+        allowed = self._factor(W, point, mu, largest(dual), largest(equations))
         scaled_slack = W.inverse @ slack
 
         # The predictor aims at the optimum. How far it gets says how much to centre.
@@ -118,11 +108,41 @@ class Path:
         dv, dy, dz = newton.solve(-dual, -equations, scaled_slack + aim, allowed)
         share = 0.85 + 0.145 * min(primal_step, dual_step)  # after a poor step, keep off the edge
         primal_step, dual_step = self._lengths(W, aim - dz, dz, share)
+
+        # Gondzio's correctors centre the products that block a longer step. Each costs a solve,
+        # so more of them pay where factoring is dearer.
+        target = max(centring, 1e-3) * mu
+        for _ in range(min(3, 1 + newton.schur.size // 400)):
+            if min(primal_step, dual_step) > 0.85:
+                break
+            s = W.point + min(1, primal_step + 0.25) * (aim - dz)
+            z = W.point + min(1, dual_step + 0.25) * dz
+            aim = aim + W.divide(cones.excursion(cones.product(s, z), target / 10, target * 10))
+            trial = newton.solve(-dual, -equations, scaled_slack + aim, allowed)
+            lengths = self._lengths(W, aim - trial[2], trial[2], share)
+            if not sum(lengths) > 1.02 * (primal_step + dual_step):
+                break
+            (dv, dy, dz), (primal_step, dual_step) = trial, lengths
         return Point(
             point.v + primal_step * dv,
             point.s - primal_step * (slack + self.G @ dv),
             point.y + dual_step * dy,
             point.z + dual_step * (W.inverse @ dz),
+        )
+
+    def _factor(
+        self, W: Scaling, point: Point, mu: float, dual: float, primal: float
+    ) -> tuple[float, float]:
+        """Factor Newton's equations, and say how much error their two sides can bear."""
+        x_size, z_size = self._sizes(point)
+        # Both regularisations stay well below the least curvature that the barrier gives.
+        weight = np.clip(1e-5 * mu / (x_size * z_size), 1e-11, 1e-8)
+        damping, slack = weight * z_size / x_size, weight * x_size / z_size
+        self.newton.factor(self.p, W.inverse @ self.G, damping, slack)
+        # An error is harmless while it is small beside the residual or the gap.
+        return (
+            max(1e-3 * dual, 1e-2 * mu / x_size, 1e-15 * z_size),
+            max(1e-3 * primal, 1e-2 * mu / z_size, 1e-15 * x_size),
         )
 
     def _lengths(

@@ -34,7 +34,10 @@ class Lifted:
         self.mix, shares, sums, sizes = _split_cones(dims.zero, dims.nonneg, dims.soc)
         count, added = sums.shape
 
-        self.D = sp.block_diag([sp.vstack([dense, root], "csr"), sums], "csr")
+        sums = sp.hstack([sp.csr_array((count, n)), sums], "csr")
+        for part in (dense, root):
+            part.resize(part.shape[0], n + added)
+        self.D = sp.vstack([dense, root, sums], "csr")
         self.size = sum(self.D.shape)
         first = n + added + dense.shape[0]
         self.roots = slice(first, first + root.shape[0])
@@ -79,13 +82,21 @@ def _take_out_dense_rows(A: Any) -> tuple[Any, Any, Any]:
     rare = np.bincount(rows.indices, minlength=A.shape[1]) <= 2
     leaders, factors = _find_multiples(rows, rare)
     distinct, place = np.unique(leaders, return_inverse=True)
-    D = rows[distinct]
-    few_rare = np.add.reduceat(rare[D.indices], D.indptr[:-1], dtype=int) <= LONG_ROW // 4
-    D.data[rare[D.indices] & np.repeat(few_rare, np.diff(D.indptr))] = 0
+    D = rows[distinct] if len(distinct) < len(long) else rows
+    stay = np.flatnonzero(rare[D.indices])
+    owners = np.searchsorted(D.indptr, stay, side="right") - 1
+    few = np.bincount(owners)[owners] <= LONG_ROW // 4
+    stay, owners = stay[few], owners[few]
+    own = sp.csr_array((D.data[stay], (owners, D.indices[stay])), shape=D.shape)
+
+    # What a row has beyond its multiple of a row of D.
+    followers = np.flatnonzero(leaders != np.arange(len(long)))
+    copies = D[place[followers]]
+    copies.data *= np.repeat(factors[followers], np.diff(copies.indptr))
+    rest = _placed(rows[followers] - copies, followers, len(long))
+    rest = rest + sp.diags_array(factors, format="csr", shape=(len(long),) * 2) @ own[place]
+    D.data[stay] = 0
     D.eliminate_zeros()
-    copies = D[place]
-    copies.data *= np.repeat(factors, np.diff(copies.indptr))
-    rest = rows - copies
 
     # A match that was a coincidence leaves a long row behind, which joins D as it is.
     unmatched = np.diff(rest.indptr) > LONG_ROW
@@ -97,10 +108,15 @@ def _take_out_dense_rows(A: Any) -> tuple[Any, Any, Any]:
         ),
         shape=(A.shape[0], len(distinct) + len(extra)),
     )
-    select = sp.eye_array(A.shape[0], format="csc")
     short = np.setdiff1d(np.arange(A.shape[0]), long)
-    S = select[:, short].tocsr() @ A[short] + select[:, long[~unmatched]] @ rest[~unmatched]
+    S = _placed(sp.vstack([A[short], rest[~unmatched]]), np.r_[short, long[~unmatched]], A.shape[0])
     return S, U, sp.vstack([D, rest[extra]], "csr") if len(extra) else D
+
+
+def _placed(rows: Any, places: np.ndarray, height: int) -> Any:
+    """A matrix that has these rows at these places, and is zero elsewhere."""
+    entries = rows.tocoo()
+    return sp.csr_array((entries.data, (places[entries.row], entries.col)), (height, rows.shape[1]))
 
 
 def _find_multiples(rows: Any, ignored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
