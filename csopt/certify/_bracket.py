@@ -132,12 +132,14 @@ class Bracket(Verifiable):
         return self._interval()
 
     def __repr__(self) -> str:
-        return super().__repr__() + stop_note(self.stopped, self.seconds)
+        cause = "the time limit" if self.stopped == "time_limit" else "Ctrl-C"
+        note = f"\n  stopped   by {cause}, after {self.seconds:.3g} s" if self.stopped else ""
+        return super().__repr__() + note
 
 
-def stop_note(stopped: str | None, seconds: float) -> str:
-    cause = "the time limit" if stopped == "time_limit" else "Ctrl-C"
-    return f"\n  stopped   by {cause}, after {seconds:.3g} s" if stopped else ""
+def is_support(indices: np.ndarray, most: int, n: int) -> bool:
+    """Whether these are at most `most` distinct columns of n."""
+    return len(np.intersect1d(indices, np.arange(n))) == len(indices) <= most
 
 
 def rounded(value: float, direction: str = ROUND_CEILING) -> str:

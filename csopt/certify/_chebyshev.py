@@ -19,8 +19,6 @@ class Chebyshev:
         if 0 < rank < n:
             R, order = qr(Q, mode="r", pivoting=True)
             T = -solve_triangular(R[:, :rank], R[:, rank:]).T
-        # Structured matrices have degenerate vertices, at which a simplex method would stall.
-        T = T + np.random.default_rng(0).uniform(-1e-12, 1e-12, T.shape)
         self.root = np.ascontiguousarray(T), np.append(order, 0).astype(np.int64)
         self._restart()
 

@@ -6,12 +6,13 @@ more (Gershgorin). So the search branches on such rows alone, and strikes each o
 """
 
 import numpy as np
-from numba import njit
+
+from ._compiled import kernel, subroutine
 
 _SAFE = 1 - 1e-12  # a computed row sum below this is truly below 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def search(
     stack: np.ndarray, cleared: np.ndarray, found: np.ndarray, now: np.ndarray, deadline: float
 ) -> int:
@@ -32,7 +33,7 @@ def search(
     depth, count, sizes[0], path[0] = 0, 0, n, -1
 
     while depth >= 0:
-        if now[0] > deadline:
+        if now[0] >= deadline:
             return -1
         if depth == 0 and path[0] >= 0:
             cleared[path[0]] = True
@@ -69,12 +70,12 @@ def search(
     return count
 
 
-@njit(inline="always")
+@subroutine
 def _square(z: complex) -> float:
-    return (z * np.conj(z)).real
+    return (z * z.conjugate()).real
 
 
-@njit
+@subroutine
 def _heaviest_row(
     C: np.ndarray, size: int, alive: np.ndarray, sums: np.ndarray, top: np.ndarray, terms: int
 ) -> int:
@@ -106,7 +107,7 @@ def _heaviest_row(
             sums[p] += np.sqrt(top[place])
 
 
-@njit
+@subroutine
 def _pairs_pass(C: np.ndarray, p: int, size: int, pivots: np.ndarray) -> bool:
     """Whether every 2 × 2 determinant of row p's complement is positive."""
     failures = 0
@@ -118,7 +119,7 @@ def _pairs_pass(C: np.ndarray, p: int, size: int, pivots: np.ndarray) -> bool:
     return failures == 0
 
 
-@njit
+@subroutine
 def _complement(
     C: np.ndarray, p: int, kept: np.ndarray, scales: np.ndarray, size: int, out: np.ndarray
 ) -> None:
@@ -127,5 +128,5 @@ def _complement(
         i = kept[a]
         for b in range(a):
             entry = (C[i, kept[b]] - C[i, p] * C[p, kept[b]]) * (scales[a] * scales[b])
-            out[a, b], out[b, a] = entry, np.conj(entry)
+            out[a, b], out[b, a] = entry, entry.conjugate()
         out[a, a] = 1.0

@@ -4,12 +4,12 @@ Both sides are one problem: bound the largest eigenvalue of sign·AᴴA on k col
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ._anytime import Clock, rerun
-from ._bracket import EXACT, Bracket, Certificate, listed, subscript
+from ._bracket import EXACT, Bracket, Certificate, is_support, listed, subscript
 from ._coherence import cosine_blocks
 from ._definite import Search, search_fits
 from ._rounding import QUOTED, gamma, top_sum
@@ -67,11 +67,11 @@ class EigenvalueBracket(Bracket):
         if not peak < self._proved:
             return self
         better = replace(self, certificate=certificate)
-        return replace(better, upper=peak) if self.sign > 0 else replace(better, lower=-peak)
+        return replace(better, upper=peak) if self.sign > 0 else replace(better, lower=0.0 - peak)
 
     def _fits(self, A: np.ndarray) -> bool:
         support, method = np.asarray(self.witness), self.certificate.method
-        if support.min() < 0 or not len(np.unique(support)) == len(support) <= self.k:
+        if not is_support(support, self.k, A.shape[1]):
             return False
         if not _witness_peak(A[:, support], self.vector, self.sign, 1) >= self._reached:
             return False
@@ -79,7 +79,7 @@ class EigenvalueBracket(Bracket):
             search = Search(A, self.k, self.sign, 1)
             return rerun(lambda clock: not search.failures(self._proved, clock))
         if method == "coherence":
-            return disc_peaks(A, self.k, 1)[self.sign] <= self._proved
+            return discs(A, self.k, 1).peaks[self.sign] <= self._proved
         if method == "sdp":
             return dual_peak(A, self.k, self.sign, self.certificate, 1) <= self._proved
         return _trivial_peak(A, self.k, self.sign, 1) <= self._proved
@@ -97,15 +97,15 @@ class EigenvalueBracket(Bracket):
 
 def first_bracket(A: np.ndarray, k: int, sign: int) -> EigenvalueBracket:
     """What the columns' norms alone say."""
-    nothing = np.zeros(0)
+    order = np.argsort(-sign * np.linalg.norm(A, axis=0))
+    support = np.sort(order[:k])
+    vector = (support == order[0]).astype(float)
+    reached = _witness_peak(A[:, support], vector, sign, QUOTED)
+    lower, upper = (reached, np.inf) if sign > 0 else (-np.inf, -reached)
     bracket = EigenvalueBracket(
-        lower=-np.inf, upper=np.inf, shape=A.shape, k=k, sign=sign, witness=nothing, vector=nothing
+        lower=lower, upper=upper, shape=A.shape, k=k, sign=sign, witness=support, vector=vector
     )
-    bracket = bracket._with_proof(_trivial_peak(A, k, sign, QUOTED), Certificate())
-    column, vector = np.argmax(sign * np.linalg.norm(A, axis=0), keepdims=True), np.ones(1)
-    reached = _witness_peak(A[:, column], vector, sign, QUOTED)
-    bracket = replace(bracket, witness=column, vector=vector)
-    return replace(bracket, lower=reached) if sign > 0 else replace(bracket, upper=-reached)
+    return bracket._with_proof(_trivial_peak(A, k, sign, QUOTED), Certificate())
 
 
 def _witness_peak(columns: np.ndarray, x: np.ndarray, sign: int, safety: float) -> float:
@@ -122,23 +122,27 @@ def _trivial_peak(A: np.ndarray, k: int, sign: int, safety: float) -> float:
     return float(trace * (1 + sign * safety * gamma(len(A) + k))) if sign > 0 or k == 1 else -0.0
 
 
-def disc_peaks(
-    A: np.ndarray, k: int, safety: float, clock: Clock | None = None
-) -> dict[int, float]:
-    """Gershgorin's bounds for each sign, from the Gram matrix and from its cosines."""
+class Discs(NamedTuple):
+    peaks: dict[int, float]  # an upper bound for each sign
+    closest: int  # a column of the most coherent pair
+
+
+def discs(A: np.ndarray, k: int, safety: float, clock: Clock | None = None) -> Discs:
+    """Gershgorin's bounds, from the Gram matrix and from its cosines."""
     norms = np.linalg.norm(A, axis=0)
-    radii, babel = np.empty(len(norms)), 0.0
+    radii, nearest, babel = np.empty(len(norms)), np.empty(len(norms)), 0.0
     error = safety * gamma(2 * len(A) + k)
     for rows, cosines in cosine_blocks(A):
         if clock:
             clock.check()
         cosines += error
+        nearest[rows] = cosines.max(axis=1)
         babel = max(babel, top_sum(cosines, k - 1).max())
         radii[rows] = norms[rows] * top_sum(cosines * norms, k - 1)
     radii, babel = radii * (1 + error) + error * norms**2, babel * (1 + error) + error
     largest = min((norms**2 + radii).max(), norms.max() ** 2 * (1 + babel))
     smallest = max((norms**2 - radii).min(), norms.min() ** 2 * max(0, 1 - babel))
-    return {1: float(largest), -1: -float(smallest)}
+    return Discs({1: float(largest), -1: -float(smallest)}, int(nearest.argmax()))
 
 
 def dual_peak(A: np.ndarray, k: int, sign: int, certificate: Certificate, safety: float) -> float:

@@ -204,7 +204,7 @@ def _from_nsp(space: NullSpace, bracket: NspBracket) -> tuple[float, float]:
     if not bracket.holds:
         return math.inf, math.inf
     if certificate.method == "lp":  # v = (I − YᵀA)v + YᵀAv
-        beta = top_sum(np.linalg.norm(certificate.arrays["Y"], axis=0), k)
+        beta = float(top_sum(np.linalg.norm(certificate.arrays["Y"], axis=0), k))
     else:  # v is a null vector plus an e with ‖e‖₂ ≤ ‖Av‖₂/σmin, and e counts (1 + α) times on S
         beta = math.sqrt(k * (1 + alpha) ** 2 + (space.n - k) * alpha**2) * space.inverse_norm
     return alpha / (1 - alpha) * _ROOM, float(beta * (1 + gamma(space.n)) / (1 - alpha) * _ROOM)

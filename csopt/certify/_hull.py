@@ -8,7 +8,7 @@ import numpy as np
 from ._anytime import Clock
 from ._chebyshev import flattest
 from ._null_space import NullSpace
-from ._rounding import gamma
+from ._rounding import axis_vector, gamma
 
 _MOST_FACETS = 5_000_000
 
@@ -32,7 +32,7 @@ def search_directions(A: np.ndarray, a: float, clock: Clock) -> Iterator[np.ndar
     """Thin directions, by alternating between the ball's farthest point and the facet beyond it."""
     m, rng, space = len(A), np.random.default_rng(0), NullSpace(A)
     thinnest = np.linalg.svd(A, full_matrices=False)[0].T[::-1]
-    axes = [np.eye(1, m, i)[0] for i in np.argsort(abs(A).max(axis=1))[:4]]
+    axes = [axis_vector(m, i) for i in np.argsort(abs(A).max(axis=1))[:4]]
     yield thinnest[0]
     for v in (*thinnest[:8], *axes, *rng.standard_normal((min(2**m, 24), m))):
         width = np.inf

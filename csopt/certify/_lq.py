@@ -18,7 +18,7 @@ from ._bracket import EXACT, Bracket, Certificate
 from ._hull import hull_fits, hull_radius, reach, search_directions
 from ._matrix import real_matrix, too_large
 from ._null_space import NullSpace
-from ._rounding import QUOTED, gamma
+from ._rounding import QUOTED, axis_vector, gamma
 from ._solving import Settings
 
 
@@ -58,7 +58,7 @@ class LqBracket(Bracket):
 
     def _fits(self, A: np.ndarray) -> bool:
         (low, high), method = self.radius, self.certificate.method
-        if not _width(A, self.witness.reshape(len(A)), self.a, 1) <= high:
+        if not _width(A, np.reshape(self.witness, len(A)), self.a, 1) <= high:
             return False
         if method == "sdp":
             return low <= _weighted_radius(A, self.certificate.arrays["w"], 1)
@@ -177,7 +177,7 @@ def _bracket(
             for w in _relaxations.lq_weights(space, clock, settings):
                 yield (bracket := with_weights(bracket, w))
 
-    axis = np.eye(1, m, abs(A).max(axis=1).argmin())[0]
+    axis = axis_vector(m, abs(A).max(axis=1).argmin())
     first = LqBracket(lower=0.0, upper=math.inf, witness=axis, shape=A.shape, k=k, a=a)
     first = first._with_direction(A, axis)
     return tighten(steps, first, limits)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from ._null_space import NullSpace
 from ._solving import Settings
 
 METHODS = ("auto", "lp", "sdp", "exact")
+
+Plan: TypeAlias = list[tuple[Callable[[NullSpace, NspBracket, Clock], Steps], float]]
 
 
 def nsp(
@@ -91,11 +93,9 @@ def nsp_steps(
                 yield bracket
 
 
-def _plan(
-    A: np.ndarray, k: int, method: str, settings: Settings
-) -> list[tuple[Callable[[NullSpace, NspBracket, Clock], Steps], float]]:
+def _plan(A: np.ndarray, k: int, method: str, settings: Settings) -> Plan:
     """The steps of a method, each with its share of the time that then remains."""
-    witness = [(methods.first_witness, 1), (methods.climbs, 0.2)]
+    witness: Plan = [(methods.first_witness, 1), (methods.climbs, 0.2)]
     if method == "sdp":
         return [*witness, (partial(_relaxations.nsp_sdp, settings=settings), 1)]
     if method == "lp" and (k > 1 or settings.chosen):
@@ -104,5 +104,5 @@ def _plan(
             (methods.cheap_bounds, 1),
             (partial(_relaxations.nsp_lp, settings=settings), 1),
         ]
-    duals = [witness[0], (methods.cheap_bounds, 1), witness[1], (methods.single_bounds, 1)]
+    duals: Plan = [witness[0], (methods.cheap_bounds, 0.7), witness[1], (methods.single_bounds, 1)]
     return duals if k == 1 else [*duals, (methods.exact_search, 1)]

@@ -62,7 +62,7 @@ class NspBracket(Bracket):
 
     def _fits(self, A: np.ndarray) -> bool:
         space, k, method = NullSpace(A), self.k, self.certificate.method
-        witness = np.zeros(space.n) if self.witness is None else self.witness.reshape(space.n)
+        witness = np.zeros(space.n) if self.witness is None else np.reshape(self.witness, space.n)
         if not (k >= 1 and self.lower <= space.share(witness, k, 1) and self.lower <= self.upper):
             return False
         if space.rank == space.n or self.upper >= 1:

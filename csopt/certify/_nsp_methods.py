@@ -11,7 +11,7 @@ from ._coherence import unit_columns
 from ._nsp_bracket import NspBracket, largest_entries, lp_shares
 from ._null_space import NullSpace
 from ._patterns import Patterns
-from ._rounding import QUOTED, top_sum
+from ._rounding import QUOTED, axis_vector, top_sum
 
 Steps = Iterator[NspBracket]
 
@@ -33,7 +33,7 @@ def likely_entries(space: NullSpace) -> np.ndarray:
 def projection(space: NullSpace) -> np.ndarray:
     """A first witness without any program: the null vector nearest to a single entry."""
     i = likely_entries(space)[0]
-    return np.eye(1, space.n, i)[0] - space.Q[:, i] @ space.Q
+    return axis_vector(space.n, i) - space.Q[:, i] @ space.Q
 
 
 def least_squares_duals(space: NullSpace, clock: Clock) -> Iterator[np.ndarray]:
@@ -54,9 +54,15 @@ def least_squares_duals(space: NullSpace, clock: Clock) -> Iterator[np.ndarray]:
 
 
 def single_duals(space: NullSpace, clock: Clock) -> np.ndarray:
-    """The LP's optimum for k = 1, an entry at a time. It bounds every αₖ, and α₁ exactly."""
-    duals = [space.program.solve(np.eye(1, space.n, i)[0], clock)[1] for i in range(space.n)]
-    return space.T.T @ np.transpose(duals)
+    """The LP's optimum for k = 1, an entry at a time. It bounds every αₖ, and α₁ exactly.
+
+    Entries that the time does not reach keep their least-squares dual point.
+    """
+    duals = space.Q.copy()
+    with clock.share(0.9) as part:
+        for i in likely_entries(space):
+            duals[:, i] = space.program.solve(axis_vector(space.n, i), part)[1]
+    return space.T.T @ duals
 
 
 def first_witness(space: NullSpace, bracket: NspBracket, clock: Clock) -> Steps:
@@ -73,7 +79,7 @@ def single_bounds(space: NullSpace, bracket: NspBracket, clock: Clock) -> Steps:
     yield (bracket := with_dual(space, bracket, Y, clock))
     # At an optimum each row of I − YᵀA peaks on its diagonal, at that entry's largest share.
     worst = np.argmin(np.einsum("ij,ij->j", Y, space.A))
-    signs = np.eye(1, space.n, worst)[0]
+    signs = axis_vector(space.n, worst)
     yield bracket._with_vector(space, climb(space, bracket.k, signs, clock))
 
 
@@ -90,24 +96,39 @@ def climb(space: NullSpace, k: int, signs: np.ndarray, clock: Clock) -> np.ndarr
             return best
 
 
+def shaken(v: np.ndarray | None, k: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    """A new start for `climb`: the signs of v's k largest entries, with half of them redrawn."""
+    signs = np.zeros(n) if v is None else np.sign(largest_entries(v, k))
+    signs[rng.permutation(np.flatnonzero(signs))[k // 2 :]] = 0
+    signs[rng.integers(n, size=k - k // 2)] = rng.choice([-1, 1], k - k // 2)
+    return signs
+
+
 def climbs(space: NullSpace, bracket: NspBracket, clock: Clock) -> Steps:
-    """Find witnesses by local search, from the entries that lie nearest to the null space."""
-    for i in likely_entries(space)[:32]:
-        v = climb(space, bracket.k, np.eye(1, space.n, i)[0], clock)
-        bracket = bracket._with_vector(space, v)
-        yield bracket
+    """Find witnesses by local search: from likely entries, then from near the best so far."""
+    k, n, rng, entries = bracket.k, space.n, np.random.default_rng(0), likely_entries(space)[:32]
+    for start in range(len(entries) + min(n * (k - 1), 256)):
+        fresh = start < len(entries)
+        signs = axis_vector(n, entries[start]) if fresh else shaken(bracket.witness, k, n, rng)
+        yield (bracket := bracket._with_vector(space, climb(space, k, signs, clock)))
 
 
 def exact_search(space: NullSpace, bracket: NspBracket, clock: Clock, goal: float = 0.0) -> Steps:
     """Prove a bound of `goal`, or the true αₖ if that is higher. The bound falls as it goes."""
-    k, patterns = bracket.k, Patterns(space, bracket.k)
+    k, patterns, rng = bracket.k, Patterns(space, bracket.k), np.random.default_rng(1)
     # Rounding blurs each bound by this much, here and again when the search is rerun.
     blur = float(np.linalg.norm(patterns.root[1])) * k
     for steps in count():
         if not patterns:
             return
         signs = patterns.step(max(goal, bracket.lower + _GAP + 2 * blur), clock)
-        if signs is not None and signs.any() and (steps % 16 == 0 or abs(signs).sum() == k):
-            bracket = bracket._with_vector(space, climb(space, k, signs, clock))
-        bracket = bracket._with_proof(patterns.bound + _GAP / 10 + blur, Certificate("search"))
+        # A whole pattern that is not pruned beats the witness. Now and then others are tried too.
+        starts = (
+            [signs] if signs is not None and (abs(signs).sum() == k or steps % 16 == 15) else []
+        )
+        if steps % 4 == 3:
+            starts.append(shaken(bracket.witness, k, space.n, rng))
+        for start in starts:
+            bracket = bracket._with_vector(space, climb(space, k, start, clock))
+        bracket = bracket._with_proof(patterns.bound + _GAP + blur, Certificate("search"))
         yield bracket

@@ -5,7 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from ._chebyshev import Chebyshev
-from ._rounding import EPS, QUOTED, balanced, exact_product, gamma, rank_tolerance, top_sum
+from ._rounding import (
+    EPS,
+    QUOTED,
+    axis_vector,
+    balanced,
+    exact_product,
+    gamma,
+    rank_tolerance,
+    top_sum,
+)
 
 TIE = 1e-12  # a share within rounding of ½ counts as ½, if rounding is at most this
 
@@ -61,7 +70,7 @@ class NullSpace:
     def left_null_vector(self) -> np.ndarray:
         """A v with Aᵀv ≈ 0, where the rank is below the number of rows."""
         i = np.argmin(np.linalg.norm(self._left, axis=1))
-        return self.rows * (np.eye(1, len(self.A), i)[0] - self._left @ self._left[i])
+        return self.rows * (axis_vector(len(self.A), i) - self._left @ self._left[i])
 
     def polished(self, v: np.ndarray) -> np.ndarray:
         """v scaled to ‖v‖₁ = 1; a vertex is first recomputed from its support, to the last bit."""

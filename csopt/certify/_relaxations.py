@@ -24,7 +24,7 @@ from ._solving import Settings, points
 RIP_COLUMNS = 300
 NSP_COLUMNS = 100
 LP_ENTRIES = 4_000_000  # m·n², with m counted as at least 16
-LQ_ENTRIES = 10_000_000  # m²·n
+LQ_ENTRIES = 5_000_000  # m²·n
 
 
 def refuse_large_rip(A: np.ndarray, settings: Settings) -> None:

@@ -13,9 +13,9 @@ from . import _relaxations
 from ._anytime import Clock, Limits, tighten
 from ._bracket import Bracket, Certificate, listed, subscript
 from ._definite import search_fits
-from ._eigenvalues import EigenvalueBracket, disc_peaks, first_bracket
+from ._eigenvalues import EigenvalueBracket, discs, first_bracket
 from ._matrix import checked_matrix, too_large
-from ._rip_methods import Steps, descend, exact_search, swaps, thresholding
+from ._rip_methods import Steps, descend, exact_search, swaps, swaps_from, thresholding
 from ._rounding import QUOTED
 from ._solving import Settings
 
@@ -144,8 +144,7 @@ def first_rip(A: np.ndarray, k: int) -> RipBracket:
 
 
 def both_exact(bracket: RipBracket) -> bool:
-    sides = bracket.smallest, bracket.largest
-    return all(side.exact for side in sides)
+    return bracket.smallest.exact and bracket.largest.exact
 
 
 def rip_steps(
@@ -171,9 +170,11 @@ def rip_steps(
         yield from on_each_side(partial(swaps, starts=range(8, 64)), 0.1, 1)
         yield from on_each_side(partial(_relaxations.rip_sdp, settings=settings), 1)
         return
-    for sign, peak in disc_peaks(A, k, QUOTED, clock).items():
+    peaks, closest = discs(A, k, QUOTED, clock)
+    for sign, peak in peaks.items():
         sides[sign] = sides[sign]._with_proof(peak, Certificate("coherence"))
     yield _joined(sides[-1], sides[1])
+    yield from on_each_side(partial(swaps_from, columns=[closest]), 0.3)
 
     searchable = method != "coherence" and search_fits(n, k)
     if method == "auto" and searchable:

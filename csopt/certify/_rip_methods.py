@@ -18,10 +18,15 @@ _GAP = 1e-10  # the exact search sets its threshold this far beyond the witness
 
 def swaps(A: np.ndarray, side: EigenvalueBracket, clock: Clock, starts: range) -> Steps:
     """Find witnesses by local search, from these of the most promising columns."""
+    order = np.argsort(-side.sign * np.linalg.norm(A, axis=0))
+    yield from swaps_from(A, side, clock, order[starts.start : starts.stop].tolist())
+
+
+def swaps_from(A: np.ndarray, side: EigenvalueBracket, clock: Clock, columns: list[int]) -> Steps:
     squares = side.sign * np.linalg.norm(A, axis=0) ** 2
-    for column in np.argsort(-squares)[starts.start : starts.stop]:
+    for column in columns:
         support, peak = _climb(A, squares, side, np.array([column]), clock)
-        if peak > side._reached or len(side.witness) < side.k:
+        if peak > side._reached:
             side = side._with_support(A, support)
             yield side
         if side.exact:

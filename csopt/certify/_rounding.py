@@ -12,9 +12,9 @@ EPS = float(np.finfo(float).eps)
 QUOTED = 3.0
 
 
-def gamma(terms: int) -> float:
+def gamma(terms: int | np.integer) -> float:
     """Bounds the error of a real or complex dot product, relative to that of the magnitudes."""
-    return (terms + 4) * EPS
+    return (int(terms) + 4) * EPS
 
 
 def top_sum(values: np.ndarray, k: int, axis: int = -1) -> np.ndarray:
@@ -28,6 +28,10 @@ def top_sum(values: np.ndarray, k: int, axis: int = -1) -> np.ndarray:
 def top_indices(v: np.ndarray, k: int) -> np.ndarray:
     """Where v's k largest magnitudes are, in rising order of place."""
     return np.sort(np.argsort(-abs(v), kind="stable")[:k])
+
+
+def axis_vector(n: int, i: int | np.integer) -> np.ndarray:
+    return np.eye(1, n, int(i))[0]
 
 
 def exact_product(A: np.ndarray, v: np.ndarray) -> np.ndarray:

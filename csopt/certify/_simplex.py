@@ -11,12 +11,14 @@ point, and stays true however the tableau drifts or the iteration ends.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-_FAST = {"reassoc", "contract"}  # the rounding margins hold for any order of summation
+from ._compiled import kernel, subroutine
+
+_ZERO = 1e-10
+_INFINITESIMAL = 1e-40
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST)
+@kernel
 def maximise(
     T: np.ndarray,
     order: np.ndarray,
@@ -32,26 +34,31 @@ def maximise(
     `order` lists the basic columns, then the free ones, then the driver's row.
     """
     free, rank = T.shape
-    slopes, breaks = np.empty(rank), np.empty(rank)
-    p, pivots = order[-1], 0
+    x, work = np.empty(rank), np.empty(rank)
+    p, pivots, stalled = order[-1], 0, False
     while True:
         value, length = c[order[rank + p]], 1.0
         for i in range(rank):
             value += c[order[i]] * T[p, i]
             length += abs(T[p, i])
+            # x is the vertex with its zeros made infinitesimal, which breaks ties (Wolfe's device).
+            if abs(T[p, i]) > _ZERO:
+                x[i] = T[p, i]
+            elif not stalled:
+                x[i] = _INFINITESIMAL * np.sin(1.0 + i * i + pivots)
         z = value / length
         for i in range(rank):
-            slopes[i] = c[order[i]] - (z if T[p, i] >= 0 else -z)
+            work[i] = c[order[i]] - (z if x[i] >= 0 else -z)
         q, worst = p, 0.0
         for j in range(free):
             reduced = c[order[rank + j]]
             for i in range(rank):
-                reduced += T[j, i] * slopes[i]
+                reduced += T[j, i] * work[i]
             d[order[rank + j]] = reduced
             if abs(reduced) > abs(worst):
                 q, worst = j, reduced
-        optimal = q == p or abs(worst) <= abs(z) + 1e-13
-        if optimal or abs(worst) <= cutoff or pivots > 20 * len(c) or now[0] > deadline:
+        optimal = q == p or abs(worst) <= abs(z) + _ZERO
+        if optimal or abs(worst) <= cutoff or pivots > 20 * len(c) or now[0] >= deadline:
             break
 
         # Move along row q, with the sign that gains, past each entry's zero in turn.
@@ -59,36 +66,31 @@ def maximise(
         rise = c[order[rank + q]]
         for i in range(rank):
             rise += T[q, i] * c[order[i]]
-            crosses = (T[p, i] >= 0) == (way * T[q, i] < 0) and T[q, i] != 0
-            breaks[i] = abs(T[p, i] / T[q, i]) if crosses else np.inf
+            crosses = (x[i] >= 0) == (way * T[q, i] < 0) and abs(T[q, i]) > _ZERO
+            work[i] = abs(x[i] / T[q, i]) if crosses else np.inf
         rise *= 1.0 if worst > 0 else -1.0
-        gain, leaving = length * (abs(worst) - abs(z)), -1
-        while gain > 0:
-            nearest, leaving = np.inf, -1
+        gain, leaving, step = length * (abs(worst) - abs(z)), -1, np.inf
+        while gain > _ZERO / 2:
+            step, leaving = np.inf, -1
             for i in range(rank):
-                if breaks[i] < nearest:
-                    nearest, leaving = breaks[i], i
+                if work[i] < step:
+                    step, leaving = work[i], i
             if leaving < 0:
                 break
-            breaks[leaving] = np.inf
+            work[leaving] = np.inf
             gain -= 2 * (rise * abs(T[p, leaving]) + abs(value * T[q, leaving]))
-        pivots += 1
+        pivots, stalled = pivots + 1, leaving >= 0 and abs(T[p, leaving]) <= _ZERO
         if leaving < 0:  # row q itself is the next vertex
             p = q
             continue
+        if stalled:
+            for i in range(rank):
+                x[i] += way * step * T[q, i]
+            x[leaving], T[p, leaving] = way * step, 0.0
 
         if abs(T[p, leaving]) > abs(T[q, leaving]):  # either row can enter: take the larger pivot
             p, q = q, p
-        inverse = 1 / T[q, leaving]
-        for i in range(rank):
-            slopes[i] = T[q, i] * inverse
-        slopes[leaving] = inverse
-        for j in range(free):
-            factor, T[j, leaving] = T[j, leaving], 0.0
-            for i in range(rank):
-                T[j, i] -= factor * slopes[i]
-        for i in range(rank):
-            T[q, i] = slopes[i]
+        _pivot(T, q, leaving, work)
         order[leaving], order[rank + q] = order[rank + q], order[leaving]
 
     order[-1] = p
@@ -97,10 +99,26 @@ def maximise(
         v[order[rank + j]] = scale if j == p else 0.0
     for i in range(rank):
         v[order[i]] = scale * T[p, i]
-        d[order[i]] = z if T[p, i] >= 0 else -z
+        d[order[i]] = z if x[i] >= 0 else -z
 
 
-@njit(fastmath=_FAST)
+@subroutine
+def _pivot(T: np.ndarray, q: int, leaving: int, row: np.ndarray) -> None:
+    """Exchange free column q with a basic one."""
+    free, rank = T.shape
+    inverse = 1 / T[q, leaving]
+    for i in range(rank):
+        row[i] = T[q, i] * inverse
+    row[leaving] = inverse
+    for j in range(free):
+        factor, T[j, leaving] = T[j, leaving], 0.0
+        for i in range(rank):
+            T[j, i] -= factor * row[i]
+    for i in range(rank):
+        T[q, i] = row[i]
+
+
+@subroutine
 def _dual_bound(Q: np.ndarray, leaks: np.ndarray, c: np.ndarray, d: np.ndarray) -> float:
     """‖c − Qᵀu‖∞ for u = Q(c − d), plus all that rounding could hide. Overwrites d."""
     rank, n = Q.shape
@@ -124,7 +142,7 @@ def _dual_bound(Q: np.ndarray, leaks: np.ndarray, c: np.ndarray, d: np.ndarray) 
     return bound if bound < np.inf else np.inf  # NaN proves nothing
 
 
-@njit
+@subroutine
 def _copy(T: np.ndarray, order: np.ndarray, to_T: np.ndarray, to_order: np.ndarray) -> None:
     for j in range(T.shape[0]):
         for i in range(T.shape[1]):
@@ -133,7 +151,7 @@ def _copy(T: np.ndarray, order: np.ndarray, to_T: np.ndarray, to_order: np.ndarr
         to_order[j] = order[j]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def extend(
     root: Any,
     signs: np.ndarray,
@@ -166,13 +184,13 @@ def extend(
 
     for child in range(2 * n):
         side, t = child % 2, child // 2
-        if bounds[side, t] < np.inf or now[0] > deadline:
+        if bounds[side, t] < np.inf or now[0] >= deadline:
             continue
         _copy(parent_T, parent_order, T, order)
         chosen[0], signs[t] = t, 1.0 - 2 * side
         for place in range(size):
             c[chosen[place]] = signs[chosen[place]] * k / size
-        for attempt in range(4):
+        for attempt in range(6):
             maximise(T, order, c, cutoff, v, d, now, deadline)
             bounds[side, t] = min(bounds[side, t], _dual_bound(Q, leaks, c, d))
             if bounds[side, t] <= cutoff or spare == 0:

@@ -109,6 +109,7 @@ def points(
 def _caught_interrupt(run: _stock.Run) -> bool:
     """SCS, ECOS and OSQP handle Ctrl-C themselves, and only report it."""
     report = run.solution.attr.get(cp.settings.EXTRA_STATS)
-    info = report.get("info", {}) if isinstance(report, dict) else getattr(report, "info", {})
-    words = str(info if isinstance(info, dict) else getattr(info, "status", "")).lower()
-    return "interrupt" in words
+    if not isinstance(report, dict):
+        return getattr(getattr(report, "info", None), "status", None) == "interrupted"
+    info = report.get("info")
+    return isinstance(info, dict) and (info.get("status_val") == -5 or info.get("exitFlag") == -4)

@@ -1,5 +1,6 @@
 """The spark: the fewest columns that are linearly dependent."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, islice
@@ -8,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ._anytime import Clock, Limits, rerun, tighten
-from ._bracket import Bracket, Certificate, listed
+from ._bracket import Bracket, Certificate, is_support, listed
 from ._coherence import unit_columns
 from ._definite import Search, search_fits
-from ._eigenvalues import disc_peaks
+from ._eigenvalues import discs
 from ._matrix import checked_matrix
 from ._rounding import QUOTED, balanced, rank_tolerance
 
@@ -36,9 +37,7 @@ class SparkBracket(Bracket):
         n = B.shape[1]
         if self.upper <= n:
             support = np.asarray(self.witness)
-            if support.min() < 0 or not len(np.unique(support)) == len(support) <= self.upper:
-                return False
-            if not _dependent(B, support[None])[0]:
+            if not (is_support(support, self.upper, n) and _dependent(B, support[None])[0]):
                 return False
         if size < 1 or size > min(B.shape):
             return size < 1
@@ -89,12 +88,14 @@ def _steps(B: np.ndarray, bracket: SparkBracket, clock: Clock) -> Iterator[Spark
             if len(support) < bracket.upper and _dependent(B, support[None])[0]:
                 bracket = replace(bracket, upper=len(support), witness=support)
                 yield bracket
-    discs = True
+    separate = True
     while not bracket.exact:
         size = bracket.lower
-        discs = discs and _discs_separate(B, size, QUOTED, clock)
-        if discs or (found := _dependent_set(B, size, clock)) is None:
-            certificate = Certificate("coherence" if discs else "search")
+        separate = separate and _discs_separate(B, size, QUOTED, clock)
+        if not separate and math.comb(n, bracket.upper - 1) <= 2 * math.comb(n, size):
+            size = bracket.upper - 1  # about as cheap, and it may settle the matter
+        if separate or (found := _dependent_set(B, size, clock)) is None:
+            certificate = Certificate("coherence" if separate else "search")
             bracket = replace(bracket, lower=size + 1, certificate=certificate)
         else:
             bracket = replace(bracket, upper=size, witness=found)
@@ -115,7 +116,7 @@ def _dependent(B: np.ndarray, supports: np.ndarray) -> np.ndarray:
 
 
 def _discs_separate(B: np.ndarray, size: int, safety: float, clock: Clock | None = None) -> bool:
-    return -disc_peaks(B, size, safety, clock)[-1] > 1e-14 * safety
+    return -discs(B, size, safety, clock).peaks[-1] > 1e-14 * safety
 
 
 def _small_circuits(B: np.ndarray, clock: Clock) -> Iterator[np.ndarray]:

@@ -12,7 +12,7 @@ from ._bracket import Bracket, Certificate, listed
 from ._matrix import real_matrix
 from ._nsp_bracket import NspBracket, largest_entries, lp_shares
 from ._null_space import TIE, NullSpace
-from ._rounding import QUOTED
+from ._rounding import QUOTED, axis_vector, top_sum
 
 _BELOW_HALF = 0.5 - 1e-7  # the search aims here, which leaves room for its rounding margin
 
@@ -100,8 +100,7 @@ def max_sparsity(
 
 
 def _steps(space: NullSpace, bracket: SparsityBracket, clock: Clock) -> Iterator[SparsityBracket]:
-    def order(k: int) -> NspBracket:
-        return NspBracket(shape=bracket.shape, k=k)
+    rng = np.random.default_rng(0)
 
     def with_dual(Y: np.ndarray) -> SparsityBracket:
         shares = lp_shares(space.A, Y, bracket.upper, QUOTED, clock)
@@ -109,34 +108,38 @@ def _steps(space: NullSpace, bracket: SparsityBracket, clock: Clock) -> Iterator
         proved = replace(bracket, lower=k, certificate=Certificate("lp", {"Y": Y}))
         return proved if k > bracket.lower else bracket
 
-    def witnesses(starts: range, part: Clock) -> Iterator[SparsityBracket]:
-        best = bracket
-        for i in methods.likely_entries(space)[starts.start : starts.stop]:
-            v, before = np.eye(1, space.n, i)[0], space.n + 1
-            while best.upper < before:  # each success is the start of a try at the next lower k
-                before = best.upper
-                v = methods.climb(space, before, np.sign(largest_entries(v, before)), part)
-                best = best._with_vector(space, v)
-                yield best
+    def witnesses(tries: int, part: Clock) -> Iterator[SparsityBracket]:
+        """Seek a null vector that defeats k = upper: from likely entries, then near the nearest."""
+        best, entries, nearest = bracket, methods.likely_entries(space)[:16], bracket.witness
+        for start in range(tries):
+            k = best.upper
+            signs = methods.shaken(nearest, k, space.n, rng)
+            if start % 4 == 3 and start < 4 * len(entries):
+                signs = axis_vector(space.n, entries[start // 4])
+            v = methods.climb(space, k, signs, part)
+            if nearest is None or top_sum(abs(v), k) > top_sum(abs(nearest), k):
+                nearest = v
+            yield (best := best._with_vector(space, v))
 
     if space.rank == space.n:
         yield replace(bracket, lower=space.n, certificate=Certificate("rank"))
         return
     yield (bracket := bracket._with_vector(space, methods.projection(space)))
+    with clock.share(0.2) as part:
+        for bracket in witnesses(min(64, space.n), part):
+            yield bracket
     for Y in methods.least_squares_duals(space, clock):
         yield (bracket := with_dual(Y))
+    yield (bracket := with_dual(methods.single_duals(space, clock)))
+    tries = space.n * bracket.upper
     with clock.share(0.2) as part:
-        for bracket in witnesses(range(32), part):
-            yield bracket
-    with clock.share(0.8) as part:
-        yield (bracket := with_dual(methods.single_duals(space, part)))
-    with clock.share(0.2) as part:
-        for bracket in witnesses(range(32, space.n), part):
+        for bracket in witnesses(tries, part):
             yield bracket
 
     while not bracket.exact:
         k = bracket.lower + 1
-        for step in methods.exact_search(space, order(k), clock, _BELOW_HALF):
+        order = NspBracket(shape=bracket.shape, k=k)
+        for step in methods.exact_search(space, order, clock, _BELOW_HALF):
             if step.holds is not None:
                 break
         if step.holds:

@@ -1,0 +1,95 @@
+"""Time and tightness of the certificates.
+
+Usage: python examples/benchmarks/certify.py [exact] [methods] [anytime]
+"""
+
+import math
+import sys
+import time
+from functools import partial
+
+import numpy as np
+from timing import header, row, show, timed
+
+from csopt import certify
+
+KINDS = ("gaussian", "sign", "ternary")
+
+
+def matrix(kind, m, n, seed):
+    rng = np.random.default_rng(seed)
+    if kind == "gaussian":
+        return rng.standard_normal((m, n)) / np.sqrt(m)
+    entries = [-1, 1] if kind == "sign" else np.sqrt(3) * np.array([-1, 0, 0, 0, 0, 1])
+    return rng.choice(entries, (m, n)) / np.sqrt(m)
+
+
+def batched_eigenvalues(A, k, sample=100_000):
+    """The seconds that NumPy would take over all supports, extrapolated from a sample."""
+    n, gram = A.shape[1], A.T @ A
+    supports = np.random.default_rng(0).random((sample, n)).argsort()[:, :k]
+    seconds, _ = timed(
+        lambda: np.linalg.eigvalsh(gram[supports[:, :, None], supports[:, None]]), 0.3
+    )
+    return seconds * math.comb(n, k) / sample
+
+
+def exact():
+    header("job", *KINDS, "batched eigenvalues")
+    jobs = [(certify.rip, 40, 60, 5), (certify.rip, 64, 128, 5), (certify.rip, 64, 128, 6)]
+    jobs += [(certify.nsp, 20, 40, 4), (certify.nsp, 20, 40, 5), (certify.nsp, 40, 60, 5)]
+    for function, m, n, k in jobs:
+        function(matrix("gaussian", 8, 12, 0), 3)  # loads the compiled loops
+        cells = []
+        for kind in KINDS:
+            seconds = []
+            for seed in range(5):
+                start = time.perf_counter()
+                bracket = function(matrix(kind, m, n, seed), k, method="exact")
+                seconds.append(time.perf_counter() - start)
+                assert bracket.exact
+            cells.append(f"{show(np.median(seconds))} ({show(max(seconds))})")
+        naive = ""
+        if function is certify.rip:
+            naive = f"{batched_eigenvalues(matrix('gaussian', m, n, 0), k):,.0f} s"
+        row(f"{function.__name__.upper()}, {m}×{n}, k={k}", *cells, naive)
+
+
+def methods():
+    header("quantity", "method", *KINDS)
+    basic, tight = {"method": "sdp", "tight": False}, {"method": "sdp"}
+    relaxations = {"sdp, basic": basic, "sdp, tight": tight, "exact": {"method": "exact"}}
+    jobs = [
+        ("δ₃, 20×40", certify.rip, 20, 3, {"coherence": {"method": "coherence"}} | relaxations),
+        ("α₂, 20×40", certify.nsp, 20, 2, {"lp": {"method": "lp"}} | relaxations),
+        ("μ for LQ(μ, 1), 8×40", certify.lq, 8, 1, {"sdp": tight, "exact": {"method": "exact"}}),
+    ]
+    for quantity, function, m, k, choices in jobs:
+        for name, settings in choices.items():
+            function(matrix("gaussian", 6, 10, 0), 3, **settings)  # imports and compiles
+            cells = []
+            for kind in KINDS:
+                A = matrix(kind, m, 40, 0)
+                seconds, bracket = timed(partial(function, A, k, **settings), 0.3)
+                assert bracket.verify(A)
+                bound = bracket.lower if function is certify.lq else bracket.upper
+                cells.append(f"{bound:.4f} in {show(seconds)}")
+            row(quantity, name, *cells)
+
+
+def anytime():
+    limits = (0.1, 1, 10)
+    header("job", *(f"time_limit={limit}" for limit in limits))
+    jobs = [("δ₁₀", certify.rip, 64, 128, [10]), ("α₇", certify.nsp, 60, 80, [7])]
+    for name, function, m, n, k in [*jobs, ("max_sparsity", certify.max_sparsity, 100, 200, [])]:
+        function(matrix("gaussian", 12, 20, 0), *[3 for _ in k])
+        brackets = [function(matrix("gaussian", m, n, 0), *k, time_limit=limit) for limit in limits]
+        cells = [f"{b.lower:.4g} to {b.upper:.4g}, in {show(b.seconds)}" for b in brackets]
+        row(f"{name}, {m}×{n}", *cells)
+
+
+if __name__ == "__main__":
+    for table in (exact, methods, anytime):
+        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table()
+            print()

@@ -1,0 +1,93 @@
+"""What the certificates promise about recovery, against cvxpy's solutions."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from pytest import approx
+
+from csopt import certify
+from tests.certify.oracles import gaussian, simplex_frame, spikes_and_hadamard
+
+
+def least_l1(A, constraint):
+    z = cp.Variable(A.shape[1], complex=np.iscomplexobj(A))
+    cp.Problem(cp.Minimize(cp.norm1(z)), [constraint(z)]).solve("CLARABEL")
+    return z.value
+
+
+def test_the_signal_handed_back_defeats_basis_pursuit():
+    A = gaussian(12, 20)
+    bracket = certify.max_sparsity(A)
+    x = bracket.signal
+    assert np.count_nonzero(x) == bracket.upper + 1
+    assert abs(least_l1(A, lambda z: A @ z == A @ x)).sum() < abs(x).sum() - 1e-3
+    assert certify.nsp(A, bracket.lower).signal is None
+
+
+def test_unique_agrees_with_basis_pursuit_across_the_transition():
+    A, rng, verdicts = gaussian(30, 80), np.random.default_rng(0), []
+    for k in (0, 3, 7, 8, 9, 10, 11, 12, 14, 31):
+        x = rng.permutation(rng.choice([-1, 2], 80) * (np.arange(80) < k))
+        answer = certify.unique(A, x)
+        z = least_l1(A, lambda z, x=x: A @ z == A @ x)
+        assert answer.holds == bool(answer) == (abs(z - x).max() < 1e-5)
+        if answer.holds:
+            assert (answer.dual @ A)[x != 0] == approx(np.sign(x[x != 0]))
+        else:
+            assert A @ answer.rival == approx(A @ x)
+            assert abs(answer.rival).sum() < abs(x).sum()
+        verdicts.append(answer.holds)
+    assert 3 <= sum(verdicts) <= 8
+
+
+CERTIFIED = {
+    "search": (gaussian(18, 22, 0), 2, "exact"),
+    "lp": (gaussian(18, 22, 0), 2, "lp"),
+    "sdp": (simplex_frame(6), 2, "sdp"),
+    "rip": (7 * simplex_frame(14), 2, "rip"),
+    "complex": (simplex_frame(14) * np.exp(1j * np.arange(15)), 2, "auto"),
+    "tall": (gaussian(9, 4), 3, "auto"),
+    "repeated rows": (np.tile(gaussian(18, 22, 0), (2, 1)), 2, "auto"),
+}
+
+
+@pytest.mark.parametrize(("A", "k", "method"), CERTIFIED.values(), ids=CERTIFIED)
+def test_error_bounds_hold(A, k, method):
+    bound = certify.error_bound(A, k, method=method)
+    assert bound.holds and bound.verify(A)
+    (m, n), rng = A.shape, np.random.default_rng(0)
+
+    vectors = [*np.linalg.svd(A)[2].conj(), *np.eye(n), *rng.standard_normal((200, n)) ** 5]
+    for v in vectors + ([bound.nsp.witness] if bound.nsp and m < n else []):
+        sizes = np.sort(abs(v))
+        assert sizes[-k:].sum() <= bound.rho * sizes[:-k].sum() + bound.tau * np.linalg.norm(A @ v)
+
+    x, noise = 0.1 ** np.arange(n), 1e-3 * rng.standard_normal(m)
+    y, tail, adjoint = A @ x + noise, x[k:].sum(), A.conj().T
+    eta, tau = np.linalg.norm(noise), abs(adjoint @ noise).max()
+    denoised = least_l1(A, lambda z: cp.norm(A @ z - y) <= eta)
+    selected = least_l1(A, lambda z: cp.abs(adjoint @ (A @ z - y)) <= tau)
+    for p in (1, 2):
+        assert np.linalg.norm(denoised - x, p) <= bound.denoise(eta, tail, p=p) < 10
+        assert np.linalg.norm(selected - x, p) <= bound.dantzig(tau, tail, p=p) < 1000
+    assert bound.denoise(0) == bound.dantzig(0) == 0
+
+
+def test_constants_from_rip_are_foucart_and_rauhuts():
+    bound = certify.error_bound(simplex_frame(30), 2, method="rip")
+    L, U = 1 - 3 / 30, 1 + 1 / 30
+    delta = (U - L) / (U + L)
+    d = np.sqrt(1 - delta**2) - delta / 4
+    rho, tau = delta / d, np.sqrt(1 + delta) / d * np.sqrt(2 / (U + L))
+    assert (bound.rho, bound.tau) == approx((rho, tau * np.sqrt(2)))
+    expected = 2 * (1 + rho) ** 2 / (1 - rho) * 3 / np.sqrt(2) + 2 * (3 + rho) * tau / (1 - rho)
+    assert bound.denoise(1, 3, p=2) == approx(min(expected, bound.denoise(1, 3)))
+    assert bound.denoise(0, 3, p=2) < bound.denoise(0, 3)
+
+
+def test_no_bound_without_the_property():
+    A = spikes_and_hadamard(4)
+    refuted, open_ = certify.error_bound(A, 2), certify.error_bound(A, 2, method="rip")
+    assert (refuted.holds, open_.holds) == (False, None)
+    assert refuted.denoise(0) == refuted.dantzig(0) == open_.C == np.inf
+    assert refuted.verify(A) and "NSP fails" in repr(refuted)

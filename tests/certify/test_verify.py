@@ -1,0 +1,113 @@
+"""`verify` accepts true evidence, and nothing else."""
+
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from csopt import certify
+from tests.certify.oracles import gaussian
+
+A = gaussian(7, 10)
+X = np.eye(10)
+BRACKETS = {
+    "rip exact": lambda: certify.rip(A, 3),
+    "rip coherence": lambda: certify.rip(A, 3, method="coherence"),
+    "rip sdp": lambda: certify.rip(A, 3, method="sdp"),
+    "largest exact": lambda: made("rip exact").largest,
+    "smallest exact": lambda: made("rip exact").smallest,
+    "largest coherence": lambda: made("rip coherence").largest,
+    "largest sdp": lambda: made("rip sdp").largest,
+    "smallest sdp": lambda: made("rip sdp").smallest,
+    "nsp exact": lambda: certify.nsp(A, 2),
+    "nsp lp": lambda: certify.nsp(A, 2, method="lp"),
+    "nsp sdp": lambda: certify.nsp(A, 2, method="sdp", tol=1e-3),
+    "nsp basic sdp": lambda: certify.nsp(A, 2, method="sdp", tight=False, tol=1e-3),
+    "lq exact": lambda: certify.lq(A, 2),
+    "lq sdp": lambda: certify.lq(A, 2, method="sdp"),
+    "j": lambda: certify.j_property(A, 2),
+    "spark": lambda: certify.spark(A),
+    "max sparsity": lambda: certify.max_sparsity(A),
+}
+ANSWERS = BRACKETS | {
+    "recovered": lambda: certify.unique(A, X[0]),
+    "not recovered": lambda: certify.unique(A, made("max sparsity").signal),
+    "error bound": lambda: certify.error_bound(A, 1),
+}
+
+
+@cache
+def made(name):
+    return ANSWERS[name]()
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_only_the_right_matrix_fits(name):
+    answer = pickle.loads(pickle.dumps(made(name)))
+    assert repr(answer) == repr(made(name))
+    assert answer.verify(A) is True
+    twins = gaussian(7, 10, seed=1)
+    twins[:, 9] = twins[:, 8]
+    for other in (twins, A[:, :9], A.T, 1j * twins):
+        assert answer.verify(other) is False
+
+
+@pytest.mark.parametrize("name", BRACKETS)
+def test_a_narrowed_bracket_fails(name):
+    bracket = made(name)
+    step = 1 if isinstance(bracket.lower, int) else 1e-6
+    for lower, upper in [(step, 0), (0, -step), (step, step), (-step, -step), (np.nan, np.nan)]:
+        moved = replace(bracket, lower=bracket.lower + lower, upper=bracket.upper + upper)
+        assert moved.verify(A) is False
+
+
+@pytest.mark.parametrize("name", BRACKETS)
+def test_a_spoilt_witness_fails(name):
+    witness = made(name).witness
+    for spoilt in (None, witness[1:], 0 * witness, witness + 3, np.nan * witness):
+        assert replace(made(name), witness=spoilt).verify(A) is False
+
+
+@pytest.mark.parametrize("name", ["largest sdp", "nsp lp", "nsp sdp", "nsp basic sdp", "lq sdp"])
+def test_a_spoilt_dual_point_fails(name):
+    bracket = made(name)
+    method, arrays = bracket.certificate.method, bracket.certificate.arrays
+    for key, part in arrays.items():
+        for spoilt in (part * np.nan, part[1:], part - 1):
+            certificate = certify.Certificate(method, {**arrays, key: spoilt})
+            assert replace(bracket, certificate=certificate).verify(A) is False
+    for method in ("trivial", "rank", "lp", "sdp", "hearsay"):
+        assert replace(bracket, certificate=certify.Certificate(method)).verify(A) is False
+
+
+def test_other_false_claims_fail():
+    assert not replace(made("nsp exact"), k=3).verify(A)
+    assert not replace(made("rip exact"), k=4).verify(A)
+    assert not replace(made("recovered"), x=X[1]).verify(A)
+    assert not replace(made("recovered"), holds=False).verify(A)
+    assert not replace(made("not recovered"), holds=True).verify(A)
+    assert not replace(made("not recovered"), x=X[0]).verify(A)
+    bound = made("error bound")
+    assert not replace(bound, rho=0.99 * bound.rho).verify(A)
+    assert not replace(bound, tau=0.99 * bound.tau).verify(A)
+
+
+def test_dual_points_are_rechecked_without_cvxpy_or_numba(tmp_path):
+    names = ["rip coherence", "rip sdp", "nsp lp", "nsp sdp", "lq sdp", "recovered"]
+    (tmp_path / "proofs").write_bytes(pickle.dumps((A, [made(name) for name in names])))
+    script = (
+        "import pickle, sys; sys.modules.update(cvxpy=None, numba=None, scs=None);"
+        "A, proofs = pickle.load(open(sys.argv[1], 'rb'));"
+        "sys.exit(not all(proof.verify(A) for proof in proofs))"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path / "proofs"], check=True)
+
+
+def test_printing_rounds_outwards_and_names_the_evidence():
+    bracket = replace(made("nsp lp"), lower=0.49999999, upper=0.50000011)
+    assert repr(bracket).startswith("0.4999999 ≤ α₂ ≤ 0.5000002: NSP of order 2 is undecided")
+    assert "verify reruns" in repr(made("nsp exact"))
