@@ -16,6 +16,7 @@ from .._linear import Linear, as_linear
 from .._norms import Norm, as_norm
 from .._result import Result, Status
 from ..solvers._budget import Budget
+from ..solvers._feasible import step_to_feasible
 from ..solvers._task import Candidate, Kind, Task
 from . import _routes
 from ._base import Formulation, Request
@@ -24,7 +25,7 @@ from ._proof import Verdict
 
 
 class Builtin(Formulation):
-    """A subclass gives its declaration and its dual bound, and says what its constraint costs."""
+    """A subclass gives its declaration, its objective and its dual bound."""
 
     _kind: ClassVar[Kind]
     _level_name: ClassVar[str | None]  # "eta", "lam" or "tau"
@@ -58,10 +59,6 @@ class Builtin(Formulation):
         """By what share of the data's size x breaks the constraint on the residual."""
         return 0.0
 
-    def _repair_cost(self, x: np.ndarray, r: np.ndarray) -> float:
-        """At most how much the objective rises on the way from x to a feasible point."""
-        return 0.0
-
     def _require_feasible(self, tol: float) -> None:
         """Raise InfeasibleError if the constraints provably cannot be met."""
 
@@ -90,7 +87,9 @@ class Builtin(Formulation):
         gap = relative(abs(objective - bound))
         if violation > 1e-12 and max(gap, violation) <= tol:
             # A slightly infeasible point can lie far below the optimum if A is ill-conditioned.
-            gap = relative(abs(objective - bound) + min(self._repair_cost(x, r), 1e300))
+            step = step_to_feasible(task, r)
+            rise = 1e300 if step is None else self._objective(x + step, r) - objective
+            gap = relative(abs(objective - bound) + max(rise, 0))
         gap = max(gap, violation) if np.isfinite(gap + violation) else np.inf
         return Verdict(x, objective, float(np.linalg.norm(r)), float(gap), dual)
 

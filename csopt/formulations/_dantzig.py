@@ -8,7 +8,6 @@ import numpy as np
 from .._compose import from_products, join, realified, split
 from .._deferred import cp
 from .._errors import InfeasibleError
-from .._least_squares import least_squares
 from .._linear import Linear
 from .._norms import Norm
 from ..solvers import _stock
@@ -68,12 +67,6 @@ class DantzigSelector(Builtin):
         excess = self._largest_correlation(r) - self.tau
         largest = self._largest_correlation(self._y)
         return 0.0 if excess <= 0 else excess / (largest or excess)
-
-    def _repair_cost(self, x: np.ndarray, r: np.ndarray) -> float:
-        """Going a share t of the way to least squares shrinks every correlation by that share."""
-        step = least_squares(self._A, r, enough=1e-13 * float(np.linalg.norm(self._y)))
-        share = 1 - self.tau / self._largest_correlation(r)
-        return np.inf if step is None else share * self._task.norm(step)
 
     def _require_feasible(self, tol: float) -> None:
         """Least squares meets the constraint, so only a restriction on z can stand in the way."""

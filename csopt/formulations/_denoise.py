@@ -36,10 +36,6 @@ class InBall(Builtin):
     def _violation(self, x: np.ndarray, r: np.ndarray) -> float:
         return _proof.ball_violation(self._task, r)
 
-    def _repair_cost(self, x: np.ndarray, r: np.ndarray) -> float:
-        step = _proof.step_into_ball(self._task, r)
-        return np.inf if step is None else self._objective(step, r)
-
     def _require_feasible(self, tol: float) -> None:
         _proof.require_reachable(self._task, tol)
 

@@ -57,15 +57,6 @@ def ball_violation(task: Task, r: np.ndarray) -> float:
     return 0.0 if excess <= 0 else excess / (length(task.y) or excess)
 
 
-def step_into_ball(task: Task, r: np.ndarray) -> np.ndarray | None:
-    """A short change of x that brings its residual r to eta, or as near as can be."""
-    enough = max(2 * task.level - length(r), task.level / 2, 1e-13 * length(task.y))
-    if (step := least_squares(task.A, r, enough=enough)) is None:
-        return None
-    fall = length(r) - length(r - task.A @ step)
-    return step * min(1.0, (length(r) - task.level) / fall) if fall > 0 else step  # by convexity
-
-
 def smallest_residual(A: Linear, y: np.ndarray, nonneg: bool, enough: float = 0.0) -> float | None:
     z = least_squares(A, y, enough=enough, nonneg=nonneg)
     return None if z is None else length(y - A @ z)

@@ -11,7 +11,7 @@ from .._linear import MAX_FORMED_ENTRIES
 from .._result import Status
 from ..solvers import _own, _stock
 from ..solvers._budget import Budget
-from ..solvers._polish import polished
+from ..solvers._polish import finisher, polished
 from ..solvers._task import Candidate, Kind
 from ._base import Request
 from ._declaration import Scaled, declaration
@@ -50,13 +50,9 @@ def answer(problem: "Builtin", request: Request, budget: Budget, memory: dict[st
         if not feasible and budget.seconds_left > 0:
             problem._require_feasible(request.tol)
             feasible = True
-        if budget.exhausted and best is not None:
+        if budget.exhausted:
             break
-    if best is None:
-        raise SolverError(
-            "the solver gave no answer, as the problem is too large for it; "
-            f"these suit the problem: {', '.join(['auto', *suitable(problem)])}"
-        )
+    assert best is not None  # every route proposes something
     status = Status.LIMIT if at_limit or budget.exhausted else Status.INACCURATE
     iterations = best.iterations if request.automatic else budget.iterations
     return best._replace(status=status, iterations=iterations)
@@ -126,7 +122,9 @@ def _cvxpy_route(
     fitted = task.kind in (Kind.LASSO, Kind.CONSTRAINED)
     zero = Candidate(task.zeros(), task.zero_dual() + (task.y if fitted else 0))
     limited = request.max_iter is not None or request.time_limit is not None or request.options
-    for number, run in enumerate(_stock.runs(scaled.problem, solver, budget, request.options)):
+    finishing = request.polish and finisher(task) is not None
+    runs = _stock.runs(scaled.problem, solver, budget, request.options, rough_first=finishing)
+    for number, run in enumerate(runs):
         if number == 0 and (not run.answered or problem._verdict(zero, request.tol).gap < 1e-14):
             yield _Proposal(zero, run.solver, run.at_limit)  # solvers can only come near it
         if not run.answered:

@@ -16,7 +16,7 @@ class Dialect:
     nested: str | None = None  # the dictionary that its options go in
 
 
-_ECOS = Dialect(("abstol", "reltol", "feastol"), ("max_iters",), defaults={"max_iters": 200})
+_ECOS = Dialect(("abstol", "reltol", "feastol"), ("max_iters",), defaults={"max_iters": 100})
 _SIMPLEX = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
 _EPS = ("eps_abs", "eps_rel")
 
@@ -37,7 +37,7 @@ DIALECTS = {
         ("max_iter",),
         "time_limit",
         first_order=True,
-        defaults={"max_iter": 100_000, "polishing": False},
+        defaults={"max_iter": 100_000, "polishing": False, "eps_prim_inf": 1e-9},
     ),
     "HIGHS": Dialect(
         _SIMPLEX,

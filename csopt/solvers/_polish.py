@@ -1,22 +1,43 @@
 """Exact zeros for an answer that has only small numbers in their place."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._compose import some_rows
+from .._compose import some_columns, some_rows
 from .._least_squares import least_squares
 from . import _own
-from ._task import Candidate, Task
+from ._feasible import step_to_feasible
+from ._task import Candidate, Kind, Task
+
+
+def finisher(task: Task) -> str | None:
+    """The solver, if there is one, that can finish the task exactly from a good guess."""
+    return next((name for name in ("working_set", "homotopy") if _own.SUITS[name](task)), None)
 
 
 def polished(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
     """Candidates near a rough answer, the most thoroughly polished first."""
-    for name in ("working_set", "homotopy"):
-        if _own.SUITS[name](task):
-            yield from _own.module(name).polish(task, rough, tol)
+    if name := finisher(task):
+        yield from _own.module(name).polish(task, rough, tol)
     for cut in (0.1 * min(tol, 1e-6), 1e-3 * min(tol, 1e-6)):
-        yield Candidate(_snapped(task, rough.x, cut), rough.dual)
+        x = _snapped(task, rough.x, cut)
+        if task.kind not in (Kind.LASSO, Kind.CONSTRAINED) and x.any():
+            yield Candidate(_restored(task, x), rough.dual)
+        yield Candidate(x, rough.dual)
+
+
+def _restored(task: Task, x: np.ndarray) -> np.ndarray:
+    """x moved on its support until it meets the constraint, as far as that can be done."""
+    support = np.flatnonzero(x.reshape(len(x), -1).any(axis=1))
+    on_support = dataclasses.replace(task, A=some_columns(task.A, support))
+    step = step_to_feasible(on_support, task.y - task.A @ x)
+    if step is None:
+        return x
+    moved = x.astype(np.result_type(x, step))
+    moved[support] += step
+    return moved
 
 
 def _snapped(task: Task, x: np.ndarray, cut: float) -> np.ndarray:

@@ -108,10 +108,10 @@ class Restricted:
         G = _active_set.submatrix(self.G, support)
         diagonal = G.diagonal().real
         np.fill_diagonal(G, np.where(diagonal > 0, diagonal * (1 + 1e-14), 1))
-        r = y - self.B @ x
+        r, step = y - self.B @ x, np.zeros_like(x)
         for _ in range(8):  # refinement wins back the digits that the Gram matrix loses
-            x[support] += np.linalg.solve(G, self.B.adjoint(r)[support])
-            r, before = y - self.B @ x, np.linalg.norm(r)
+            step[support] = np.linalg.solve(G, self.B.adjoint(r)[support])
+            x, r, before = x + step, r - self.B @ step, np.linalg.norm(r)
             if not 1e-14 * np.linalg.norm(y) < np.linalg.norm(r) < before / 2:
                 break
         return x, r

@@ -82,18 +82,33 @@ def refusal(solver: Any, reason: str, suitable_names: list[str]) -> SolverError:
 
 
 def runs(
-    problem: "cp.Problem", solver: Any, budget: Budget, options: Mapping[str, Any]
+    problem: "cp.Problem",
+    solver: Any,
+    budget: Budget,
+    options: Mapping[str, Any],
+    *,
+    rough_first: bool = False,
 ) -> Iterator[Run]:
-    """Run a resolved solver, and again more finely for as long as the caller is not content."""
+    """Run a resolved solver, and again more finely for as long as the caller is not content.
+
+    With `rough_first`, a solver that pays for each digit is first asked for only a few.
+    """
     dialect = dialect_of(solver)
     _require_limits(solver, dialect, budget)
     own = options.get(dialect.nested, {}) if dialect.nested else options
     fixed = not dialect.accuracy or any(key in own for key in (*dialect.accuracy, "eps"))
     accuracy = min(budget.tol, 1e-2) * (1e-2 if dialect.first_order else 1e-3)
+    if rough_first and dialect.first_order:
+        accuracy = max(accuracy, 1e-4)
     while True:
-        result = run(problem, solver, budget, max(accuracy, dialect.finest), options)
+        accuracy = max(accuracy, dialect.finest)
+        result = run(problem, solver, budget, accuracy, options)
+        if result.status == cp.SOLVER_ERROR and not (fixed or result.at_limit):
+            # Asked for too much, some solvers throw away what they had.
+            result, fixed = run(problem, solver, budget, 100 * accuracy, options), True
         yield result
-        if fixed or result.at_limit or budget.exhausted or accuracy <= 1.01 * dialect.finest:
+        stalled = result.status == cp.OPTIMAL_INACCURATE or accuracy <= 1.01 * dialect.finest
+        if fixed or stalled or result.at_limit or budget.exhausted:
             return
         accuracy /= 100
 

@@ -31,7 +31,8 @@ def solve(task: Task, budget: Budget, memory: dict[str, Any]) -> Iterator[Candid
         else:
             state = Restricted(task)
     memory["working_set"] = state
-    return _walk(state, task, budget, rounds=500)
+    yield from _walk(state, task, budget, rounds=500)
+    yield _current(state, task)
 
 
 def polish(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
@@ -54,8 +55,8 @@ def polish(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
     state.lam = scores.max()
     if task.kind is Kind.DENOISE:
         u = rough.dual.reshape(state.r.shape) / scores.max()
-        state.lam = float((task.level or 1e-14 * np.linalg.norm(task.y)) / np.linalg.norm(u))
-        if task.level == 0:  # a change of y at rounding level, which keeps the dual point near u
+        state.lam = float((task.level or 1e-11 * np.linalg.norm(task.y)) / np.linalg.norm(u))
+        if task.level == 0:  # a tiny change of y, which keeps the dual point near u
             state.r = state.r + state.lam * u
     elif task.kind is Kind.LASSO and task.level > 0:
         state.lam = task.level
@@ -125,7 +126,6 @@ def _walk(
         arrived = _approach(state, task, floor, fine if exact else ROUGH, budget)
         c = state.correlations()
         scores = norm.scores(c)
-    yield _current(state, task)
 
 
 def _newcomers(task: Task, scores: np.ndarray, active: np.ndarray, violators: int) -> np.ndarray:
