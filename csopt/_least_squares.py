@@ -76,7 +76,7 @@ def _nonneg_iterative(A: Linear, y: np.ndarray) -> np.ndarray | None:
 
     def misfit(z: np.ndarray) -> tuple[float, np.ndarray]:
         r = A @ z / scale - y / size
-        return r @ r / 2, A.adjoint(r) / scale
+        return float(r @ r) / 2, A.adjoint(r) / scale
 
     options = {"maxiter": 2000, "ftol": 0, "gtol": 1e-12}
     start = np.zeros(A.shape[1])

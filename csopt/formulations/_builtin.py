@@ -31,6 +31,7 @@ class Builtin(Formulation):
     _level_name: ClassVar[str | None]  # "eta", "lam" or "tau"
     _formula: str  # in LaTeX, with NORM for the norm of z
     _task: Task
+    _solved: tuple[float, np.ndarray] | None  # a tolerance, and a dual point that is that good
 
     def __init__(
         self, A: Any, y: Any, level: Any, weights: Any, groups: Any, nonneg: Any, real: Any
@@ -147,7 +148,7 @@ class Builtin(Formulation):
         return as_norm(self._A.shape[1], weights, groups, nonneg)
 
     def _prepare(self) -> None:
-        self._solved: tuple[float, np.ndarray] | None = None
+        self._solved = None
         self._task = self._make_task(self._A)
 
     def _make_task(self, A: Linear) -> Task:

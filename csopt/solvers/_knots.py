@@ -43,7 +43,7 @@ def knots(A: Linear, y: np.ndarray, end: float) -> Iterator[tuple[float, np.ndar
         c[happened & entering] = lam * side[happened & entering]
         c[support.indices] = lam * np.sign(c + t * dc)[support.indices]
         for j in np.flatnonzero(happened & leaving):
-            support.remove(j)
+            support.remove(int(j))
         yield lam, x.copy()
 
 

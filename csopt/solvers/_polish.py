@@ -37,7 +37,7 @@ def _restored(task: Task, x: np.ndarray) -> np.ndarray:
         return x
     moved = x.astype(np.result_type(x, step))
     moved[support] += step
-    return moved
+    return moved if task.D is not None else _snapped(task, moved, 1e-13)
 
 
 def _snapped(task: Task, x: np.ndarray, cut: float) -> np.ndarray:

@@ -118,17 +118,17 @@ def run(
 ) -> Run:
     """Run a resolved solver once. `options` are its own, and override what csopt would set."""
     dialect = dialect_of(solver)
-    options = copy.deepcopy(dict(options))  # solvers write to these
-    verbose, backend = options.pop("verbose", False), options.pop("canon_backend", None)
+    own = dict(options)
+    verbose, backend = own.pop("verbose", False), own.pop("canon_backend", None)
     # Only these restart soundly from cvxpy's cache; Clarabel would keep its old settings.
-    warm = options.pop("warm_start", dialect.first_order)
+    warm = own.pop("warm_start", dialect.first_order)
     data, chain, inverse = problem.get_problem_data(
-        solver, canon_backend=backend, solver_opts={**dialect.defaults, **options}
+        solver, canon_backend=backend, solver_opts={**dialect.defaults, **own}
     )
 
     def call(iterations: int | None) -> tuple[Any, dict[str, Any]]:
-        settings = _settings(dialect, accuracy, iterations, budget.seconds_left, options)
-        given = copy.deepcopy(settings)
+        settings = _settings(dialect, accuracy, iterations, budget.seconds_left, own)
+        given = copy.deepcopy(settings)  # solvers write to these
         try:
             raw = chain.solve_via_data(problem, data, warm, verbose, given)
         except cp.SolverError as error:
@@ -200,6 +200,6 @@ def _has_modulus(problem: "cp.Problem") -> bool:
             node.args[0].is_complex() and not node.is_constant()
         ):
             return True
-        return any(map(within, node.args))
+        return any(map(within, getattr(node, "args", node)))  # an inner problem holds a list
 
     return any(map(within, [problem.objective, *problem.constraints]))

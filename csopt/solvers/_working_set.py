@@ -5,7 +5,6 @@ the lasso on the columns at hand. The walk ends at the given lam, at the lam who
 or whose norm is tau, or, for basis pursuit, when least squares on the support fits exactly.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from .._linear import Dense
 from ._budget import Budget
+from ._level_search import approach, miss
 from ._restricted import ROUGH, Restricted
 from ._task import Candidate, Kind, Task
 
@@ -68,53 +68,36 @@ def polish(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
 def _walk(
     state: Restricted, task: Task, budget: Budget, rounds: int, exact: bool = False
 ) -> Iterator[Candidate]:
+    """`exact` is whether the state was last solved to full accuracy."""
     norm, fine = task.norm, _accuracy(task, budget.tol)
-    if len(norm.free) and len(state.groups) == 0:  # at the top of the path only these are fitted
-        if len(norm.free) > _widest(task):
-            return
-        state.add(np.flatnonzero(norm.weights == 0), state.correlations())
-        state.minimise(0.0, fine, budget)
-        state.lam = np.inf
-    c = state.correlations()
-    scores = norm.scores(c)
-    if state.lam in (0, np.inf):
-        state.lam = float(scores.max())
+    if len(norm.free) > _widest(task):
+        return
+    c = _start(state, fine, budget)
     fitted = np.linalg.norm(state.r) <= 1e-13 * np.linalg.norm(task.y)
-    if state.value(state.x) == 0 and (state.lam == 0 or fitted or _miss(state, task) <= 0):
+    if state.value(state.x) == 0 and (state.lam == 0 or fitted or miss(state, task) <= 0):
         yield _current(state, task)
-        if state.lam == 0:
-            return
 
     lowest, shrink, arrived, refusals = 1e-22 * state.lam, _SHRINK, False, 0
-    state.setbacks = 0
-    for done in range(rounds):
+    for done in range(rounds if state.lam > 0 else 0):
+        scores = norm.scores(c)
         inside, scores[state.groups] = scores[state.groups], 0
-        violators = np.count_nonzero(scores > state.lam * (1 + fine))
+        violators = int(np.count_nonzero(scores > state.lam * (1 + fine)))
         # Rounding in the Gram matrix shows here, and a round at the same lam refines it away.
         stale = exact and inside.max(initial=0) > state.lam * (1 + budget.tol / 2)
         if violators == 0 and exact:
             yield from [_current(state, task)] if arrived else _vanishing(state, task, budget.tol)
             refusals += arrived or stale
         if budget.exhausted or refusals > 8 or state.setbacks > 2 or state.lam < lowest:
-            break
+            return
 
-        active = state.magnitudes(state.x) > 0
-        best = _newcomers(task, scores, active, violators)
-        if violators or stale or done == 0:
-            shrink = _SHRINK
-        else:
-            shrink = max(shrink**2, 1e-4)
+        best, wanted = _newcomers(state, task, inside, scores, violators)
         reach = scores[best].min() or state.lam  # the lam that the columns left out would allow
+        shrink = _SHRINK if violators or stale or done == 0 else max(shrink**2, 1e-4)
         floor = state.lam if stale and not violators else min(state.lam, shrink * reach)
-        if task.kind is Kind.LASSO:
-            floor = max(floor, task.level)
-        wanted = max(_fewest(task), np.count_nonzero(active))
-        if len(active) > np.count_nonzero(active) + 2 * wanted:
-            useful = active | (state.weights == 0)
-            state.keep(useful | (inside >= np.sort(inside[~active])[-wanted]))
+        floor = max(floor, task.level) if task.kind is Kind.LASSO else floor
         best = best[scores[best] > (0.9 * state.lam if arrived else floor)]
         if len(state.entries) + norm.sizes[best].sum() > _widest(task):
-            break
+            return
         state.add(best, c)
 
         # Solving exactly pays only when the end may be at hand.
@@ -123,66 +106,33 @@ def _walk(
         else:
             exact = done > 0 and violators <= wanted // 4
             exact &= arrived or task.polyhedral or _may_vanish(task)
-        arrived = _approach(state, task, floor, fine if exact else ROUGH, budget)
+        arrived = approach(state, task, floor, fine if exact else ROUGH, budget)
         c = state.correlations()
-        scores = norm.scores(c)
 
 
-def _newcomers(task: Task, scores: np.ndarray, active: np.ndarray, violators: int) -> np.ndarray:
-    """The best of the groups outside: enough to have two idle inside for three active."""
-    working = np.count_nonzero(active)
-    wanted, idle = max(_fewest(task), 2 * working // 3), len(active) - working
-    count = min(len(scores), max(wanted - idle, min(violators, wanted), _fewest(task) // 4, 1))
-    return scores.argpartition(-count)[-count:]
+def _start(state: Restricted, accuracy: float, budget: Budget) -> np.ndarray:
+    """Put a new state at the top of the path, where only what costs nothing is fitted; give Aᴴr."""
+    state.setbacks = 0
+    if len(state.norm.free) and len(state.groups) == 0:
+        state.add(np.flatnonzero(state.norm.weights == 0), state.correlations())
+        state.minimise(0.0, accuracy, budget)
+    c = state.correlations()
+    if state.lam in (0, np.inf):
+        state.lam = float(state.norm.scores(c).max())
+    return c
 
 
-def _approach(state: Restricted, task: Task, floor: float, accuracy: float, budget: Budget) -> bool:
-    """Go to the lam that the task asks for, but not below `floor`. True if that lam was reached."""
-    if task.kind is Kind.LASSO or (task.kind is Kind.DENOISE and task.level == 0):
-        state.minimise(floor, accuracy, budget)
-        return task.kind is Kind.LASSO and floor == task.level
-
-    # On one support ‖r‖² is linear in lam², and N(x) in lam, so the secant method ends exactly.
-    power = 2 if task.kind is Kind.DENOISE else 1
-    lam, low, high, last = state.lam, 0.0, math.inf, None
-    if (miss := _miss(state, task)) > _closeness(state, task, ROUGH):
-        last, lam = (lam, miss), floor
-    for _ in range(50):
-        state.minimise(lam, accuracy, budget)
-        miss, close = _miss(state, task), _closeness(state, task, accuracy)
-        if last is not None and abs(last[0] - lam) > 1e-9 * lam:
-            state.slope = (miss - last[1]) / (lam**power - last[0] ** power)
-        if -close <= miss <= (close if accuracy == ROUGH else close / 10):
-            break
-        if miss > 0 and lam <= floor:
-            return False
-        low, high = (low, lam) if miss > 0 else (lam, high)
-        if high - low <= 1e-15 * low or budget.exhausted or state.setbacks > 2:
-            break
-        guess = math.nan
-        if state.slope > 0:  # aimed a little to the feasible side
-            guess = max(lam**power - (miss + close / 10) / state.slope, floor**power) ** (1 / power)
-        if not low < guess < high:
-            guess = 2 * low if high == math.inf else math.sqrt(low * high) or high / 2
-        last, lam = (lam, miss), max(min(guess, 100 * lam), floor)
-    return True
-
-
-def _miss(state: Restricted, task: Task) -> float:
-    """Positive where lam is too high for the task. Zero where it is right."""
-    if task.kind is Kind.DENOISE:
-        return float(np.linalg.norm(state.r) ** 2 - task.level**2)
-    if task.kind is Kind.CONSTRAINED:
-        return task.level - state.value(state.x)
-    return state.lam - task.level
-
-
-def _closeness(state: Restricted, task: Task, accuracy: float) -> float:
-    """The miss that changes the objective, and the constraint, by this share at most."""
-    squares, size = float(np.linalg.norm(state.r) ** 2), state.value(state.x)
-    if task.kind is Kind.DENOISE:
-        return max(accuracy * min(squares, state.lam * size), 1e-14 * squares)
-    return max(accuracy * min(size, squares / state.lam), 1e-14 * size)
+def _newcomers(
+    state: Restricted, task: Task, inside: np.ndarray, outside: np.ndarray, violators: int
+) -> tuple[np.ndarray, int]:
+    """The best groups outside, and the size of a full batch. Drops the idle if they are many."""
+    active = state.magnitudes(state.x) > 0
+    working, fewest = int(np.count_nonzero(active)), _fewest(task)
+    wanted, idle, batch = max(fewest, working), len(active) - working, max(fewest, 2 * working // 3)
+    if idle > 2 * wanted:
+        state.keep(active | (state.weights == 0) | (inside >= np.sort(inside[~active])[-wanted]))
+    count = min(len(outside), max(batch - idle, min(violators, batch), fewest // 4))
+    return outside.argpartition(-count)[-count:], wanted
 
 
 def _may_vanish(task: Task) -> bool:
