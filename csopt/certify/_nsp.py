@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from .. import _checks
 from . import _nsp_methods as methods
 from . import _relaxations
@@ -87,22 +85,21 @@ def nsp_steps(
     if space.rank == space.n:
         yield bracket._with_proof(0.0, Certificate("rank"))
         return
-    for step, share in _plan(space.A, bracket.k, method, settings):
+    for step, share in _plan(bracket.k, method, settings):
         with clock.share(share, 5 if step is methods.climbs else math.inf) as part:
             for bracket in step(space, bracket, part):  # noqa: B020
                 yield bracket
 
 
-def _plan(A: np.ndarray, k: int, method: str, settings: Settings) -> Plan:
+def _plan(k: int, method: str, settings: Settings) -> Plan:
     """The steps of a method, each with its share of the time that then remains."""
     witness: Plan = [(methods.first_witness, 1), (methods.climbs, 0.2)]
+    lp = partial(_relaxations.nsp_lp, settings=settings)
     if method == "sdp":
-        return [*witness, (partial(_relaxations.nsp_sdp, settings=settings), 1)]
+        # The tight form contains the LP, whose optimum SCS would only approach.
+        start: Plan = [(lp, 0.3)] if settings.tight and not settings.chosen else []
+        return [*witness, *start, (partial(_relaxations.nsp_sdp, settings=settings), 1)]
     if method == "lp" and (k > 1 or settings.chosen):
-        return [
-            *witness,
-            (methods.cheap_bounds, 1),
-            (partial(_relaxations.nsp_lp, settings=settings), 1),
-        ]
+        return [*witness, (methods.cheap_bounds, 1), (lp, 1)]
     duals: Plan = [witness[0], (methods.cheap_bounds, 0.7), witness[1], (methods.single_bounds, 1)]
     return duals if k == 1 else [*duals, (methods.exact_search, 1)]

@@ -67,7 +67,9 @@ def rip_sdp(
         matrix, price = matrix - C - C.H + cp.diag(a), price + cp.sum_largest(b, k)
     constraints.append(matrix << peak * np.eye(n))
 
-    for _ in points(cp.Problem(cp.Minimize(peak + price), constraints), settings, clock, 600):
+    problem = cp.Problem(cp.Minimize(peak + price), constraints)
+    # The data is of unit size, and SCS's own guesses at a scale only slow it down.
+    for _ in points(problem, settings, clock, 800, scale=1.0, adaptive_scale=False):
         arrays = {}
         if settings.tight:
             lengths = np.linalg.norm(C.value, axis=1)

@@ -166,27 +166,27 @@ def rip_steps(
                     yield _joined(sides[-1], sides[1])
 
     yield from on_each_side(partial(swaps, starts=range(8)), 0.3)
-    if method == "sdp":
-        yield from on_each_side(partial(swaps, starts=range(8, 64)), 0.1, 1)
-        yield from on_each_side(partial(_relaxations.rip_sdp, settings=settings), 1)
-        return
     peaks, closest = discs(A, k, QUOTED, clock)
-    for sign, peak in peaks.items():
-        sides[sign] = sides[sign]._with_proof(peak, Certificate("coherence"))
-    yield _joined(sides[-1], sides[1])
+    if method != "sdp":
+        for sign, peak in peaks.items():
+            sides[sign] = sides[sign]._with_proof(peak, Certificate("coherence"))
+        yield _joined(sides[-1], sides[1])
     yield from on_each_side(partial(swaps_from, columns=[closest]), 0.3)
 
-    searchable = method != "coherence" and search_fits(n, k)
+    searchable = method in ("auto", "exact") and search_fits(n, k)
+    sdp = partial(_relaxations.rip_sdp, settings=settings)
     if method == "auto" and searchable:
         yield from on_each_side(exact_search, 0.1, 0.5)
     if method != "exact":
         yield from on_each_side(partial(swaps, starts=range(8, 256)), 0.1, 1)
+    if method == "sdp":
+        yield from on_each_side(sdp, 1)
     if method == "auto" and n <= 2048:
         yield from on_each_side(thresholding, 0.3)
     if method == "auto" and searchable:
         yield from on_each_side(descend, 0.3)
         if n <= _relaxations.RIP_COLUMNS // (4 if np.iscomplexobj(A) else 2):
-            yield from on_each_side(partial(_relaxations.rip_sdp, settings=settings), 0.3)
+            yield from on_each_side(sdp, 0.3)
     if searchable:
         for share in (0.9, 1):  # the second round gives one side the time that the other left
             yield from on_each_side(descend if method == "auto" else exact_search, share)

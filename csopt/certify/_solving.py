@@ -76,32 +76,39 @@ def _resolved(solver: Any) -> Any:
 
 
 def points(
-    problem: "cp.Problem", settings: Settings, clock: Clock, effort: int, default: str = "SCS"
+    problem: "cp.Problem",
+    settings: Settings,
+    clock: Clock,
+    effort: int,
+    default: str = "SCS",
+    **scs_options: Any,
 ) -> Iterator[None]:
     """Yields each time that the solver has left a new point in the problem's variables.
 
-    Unless `tol` is given, SCS first gives a rough point, and then refines it until `effort`
-    iterations are spent: its last digits cost far more than they tighten the bound.
+    Unless told otherwise, a first-order solver gives a rough point and then refines it, within
+    `effort` iterations: its last digits cost far more than they tighten the bound.
     """
     solver = settings.solver or default
     if not _stock.suits(problem, solver):
         raise _stock.refusal(solver, "lacks this relaxation's cones", _stock.suitable(problem))
-    dialect, tolerances = dialect_of(solver), [settings.tol or 1e-8]
-    if dialect.first_order and not (settings.tol or settings.options):
-        tolerances = [1e-3, 1e-4, 1e-6]
+    dialect, max_iter = dialect_of(solver), settings.max_iter
+    options = {**(scs_options if solver == "SCS" else {}), **settings.options}
+    tolerances = [settings.tol or (1e-5 if dialect.first_order else 1e-8)]
+    told = settings.tol or options.keys() & {"eps", *dialect.accuracy, *dialect.iterations}
+    if dialect.first_order and not told:
+        tolerances, max_iter = [1e-3, 1e-4, 1e-6], max_iter or effort
     limited = dialect.iterations and clock.remaining < math.inf
-    budget = Budget(0.0, settings.max_iter, 0.85 * clock.remaining if limited else None)
+    budget = Budget(0.0, max_iter, 0.85 * clock.remaining if limited else None)
     for tol in tolerances:
         clock.check()
         with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
-            run = _stock.run(problem, solver, budget, max(tol, dialect.finest), settings.options)
+            run = _stock.run(problem, solver, budget, max(tol, dialect.finest), options)
         if _caught_interrupt(run):
             raise KeyboardInterrupt
         if run.answered:
             yield
         if budget.seconds_left <= 0:
             raise OutOfTime
-        budget.max_iter = settings.max_iter or effort
         if budget.exhausted or run.at_limit:
             return
 

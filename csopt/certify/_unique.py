@@ -104,8 +104,11 @@ def _steps(A: np.ndarray, answer: Uniqueness, clock: Clock) -> Iterator[Uniquene
     signs, space = np.sign(answer.x), NullSpace(A)
     on = signs != 0
     v = np.zeros(space.n)
-    if on.any() and (own := NullSpace(A[:, on])).rank < own.n:
-        v[on] = own.polished(own.basis[:, 0])
+    if not _independence(space.B[:, on]) > 0:
+        some = np.flatnonzero(on)[: space.rank + 1]
+        right = np.linalg.svd(space.B[:, some], full_matrices=len(some) > len(A))[2]
+        v[some] = right[-1] * space.columns[some]
+        v = space.polished(v)
     else:
         Q = space.Q
         for u in _least_squares_duals(Q, signs, clock):
@@ -136,19 +139,25 @@ def _least_squares_duals(Q: np.ndarray, signs: np.ndarray, clock: Clock) -> Iter
             return
 
 
+def _independence(columns: np.ndarray) -> float:
+    """A lower bound on the least singular value, which is positive only for independent columns."""
+    m, size = columns.shape
+    if not 0 < size <= m:
+        return 0.0 if size else np.inf
+    values = np.linalg.svd(columns, compute_uv=False)
+    return float(values[-1] - rank_tolerance(columns.shape) * values[0])
+
+
 def _correlation(A: np.ndarray, signs: np.ndarray, u: np.ndarray, safety: float) -> float:
     """An upper bound on max|Aᵀu| off the support, once u is moved to match the signs exactly."""
     on = signs != 0
     products, errors = u @ A, safety * gamma(len(A)) * (abs(u) @ abs(A))
     bounds = (abs(products) + errors)[~on]
-    if on.any():
-        B, rows, columns = balanced(A)
-        values = np.linalg.svd(B[:, on], compute_uv=False)
-        smallest = values[-1] - rank_tolerance(B[:, on].shape) * values[0]
-        if on.sum() > len(A) or not smallest > 0:
-            return np.inf
-        move = np.linalg.norm(((abs(products - signs) + errors) * columns)[on]) / smallest
-        bounds += move * np.linalg.norm(rows[:, None] * A[:, ~on], axis=0)
+    B, rows, columns = balanced(A)
+    if not (smallest := _independence(B[:, on])) > 0:
+        return np.inf
+    move = np.linalg.norm(((abs(products - signs) + errors) * columns)[on]) / smallest
+    bounds += move * np.linalg.norm(rows[:, None] * A[:, ~on], axis=0)
     return float(bounds.max(initial=0)) + 2 * TIE * safety  # a tie is never certified
 
 

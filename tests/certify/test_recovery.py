@@ -53,7 +53,7 @@ CERTIFIED = {
 
 @pytest.mark.parametrize(("A", "k", "method"), CERTIFIED.values(), ids=CERTIFIED)
 def test_error_bounds_hold(A, k, method):
-    bound = certify.error_bound(A, k, method=method)
+    bound = certify.error_bound(A, k, method=method, tight=False)
     assert bound.holds and bound.verify(A)
     (m, n), rng = A.shape, np.random.default_rng(0)
 
