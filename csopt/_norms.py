@@ -9,6 +9,8 @@ import numpy as np
 from . import _checks
 from ._deferred import cp
 
+_TINY = np.finfo(float).tiny
+
 
 @dataclass(frozen=True, eq=False)
 class Norm:
@@ -21,7 +23,8 @@ class Norm:
     q: float = 1.0
 
     def __call__(self, z: np.ndarray) -> float:
-        return _lp(self.weights * self.magnitudes(z), self.q)
+        sizes = self.magnitudes(z)
+        return float(self.weights @ sizes) if self.q == 1 else _lp(self.weights * sizes, self.q)
 
     def dual(self, c: np.ndarray) -> float:
         """The largest Re⟨c, z⟩ over allowed z of norm 1, leaving out entries of weight zero."""
@@ -33,10 +36,11 @@ class Norm:
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         """The allowed z that minimises ½‖z − v‖² + step·norm(z), for p = 2 and q = 1."""
-        v = self.allowed(v)
+        v, cut = self.allowed(v), step * self._common_weight
+        if v.ndim == 1 and self.labels is None and v.dtype.kind != "c":
+            return v - np.clip(v, -cut, cut)
         sizes = self.magnitudes(v)
-        kept = np.maximum(sizes - step * self.weights, 0)
-        return v * self.spread(kept / np.where(sizes > 0, sizes, 1), v.ndim)
+        return v * self.spread(np.maximum(sizes - cut, 0) / np.maximum(sizes, _TINY), v.ndim)
 
     def allowed(self, z: np.ndarray) -> np.ndarray:
         """The nearest point to z with no forbidden sign."""
@@ -47,12 +51,14 @@ class Norm:
     def magnitudes(self, z: np.ndarray, p: float | None = None) -> np.ndarray:
         """The ℓp norm of each group, without its weight."""
         p = p or self.p
-        sizes = np.abs(z)
         if z.ndim == 1 and self.labels is None:
-            return sizes
-        sizes = sizes.reshape(len(z), -1)
-        if p in (1, 2):
-            return self._per_group(np.add, (sizes**p).sum(axis=1)) ** (1 / p)
+            return np.abs(z)
+        if p == 2:
+            squares = z * z.conj() if z.ndim == 1 else np.einsum("ij,ij->i", z, z.conj())
+            return np.sqrt(self._per_group(np.add, squares.real))
+        sizes = np.abs(z).reshape(len(z), -1)
+        if p == 1:
+            return self._per_group(np.add, sizes.sum(axis=1))
         peaks = self._per_group(np.maximum, sizes.max(axis=1))
         if p == np.inf:
             return peaks
@@ -107,6 +113,11 @@ class Norm:
         if combine is np.add:
             return np.bincount(self.labels, values)
         return combine.reduceat(values[self._order], self._starts)
+
+    @cached_property
+    def _common_weight(self) -> np.ndarray:
+        """The weights, as a single number if they are equal, which is quicker to apply."""
+        return self.weights[0] if (self.weights == self.weights[0]).all() else self.weights
 
     @cached_property
     def _inverse_weights(self) -> np.ndarray:
