@@ -1,0 +1,96 @@
+"""The primal-dual hybrid gradient method, reflected, anchored (Halpern) and restarted.
+
+With AAᴴ = cI and the full step it is Douglas–Rachford splitting. Each restart rebalances the primal
+and dual steps by the distances just travelled, and fits their product to the gain that K showed on
+the moves actually made, which for a sparse x is far below ‖K‖.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._probes import inner, largest_gain, length
+from ._saddle import Point, Saddle
+
+_ENOUGH, _SOME = 0.3, 0.8  # restart at this fall of the residual; at this one, if it rises again
+_LONGEST = 0.36  # the share of all iterations that one run may take
+_BOLD = 1000  # iterations after which the steps keep to ‖K‖, as the proof of convergence asks
+
+
+@dataclass
+class Steps:
+    """The primal step is 1/(weight·gain), and the dual step weight/gain."""
+
+    weight: float
+    gain: float
+
+
+def iterate(saddle: Saddle, point: Point, steps: Steps) -> Iterator[Point | None]:
+    """One item for each iteration: a point now and then, and None between. Updates `steps`."""
+    total, lowest, highest, largest = 0, 1e-9 * steps.weight, 1e9 * steps.weight, 0.0
+    while True:
+        anchor = point
+        point, count, seen = yield from _run(saddle, anchor, steps, total)
+        total += count
+        if count > 1 and seen <= steps.gain:
+            change = np.clip(np.sqrt(_balance(point.x, point.u, anchor) / steps.weight), 0.1, 10)
+            steps.weight = float(np.clip(steps.weight * change, lowest, highest))
+        if total < _BOLD:
+            steps.gain = max(1.1 * seen, steps.gain * (1 - 0.2 / (1 + total / 200)))
+        else:
+            largest = largest or 1.01 * largest_gain(saddle.forward, saddle.adjoint, point.x.shape)
+            steps.gain = largest = max(largest, 1.001 * seen)
+        yield point
+
+
+def _run(
+    saddle: Saddle, anchor: Point, steps: Steps, before: int
+) -> Generator[Point | None, None, tuple[Point, int, float]]:
+    """Iterate until the next restart. Returns the last point, the count, and K's largest gain."""
+    tau, sigma = 1 / (steps.weight * steps.gain), steps.weight / steps.gain
+    (x, u, r, c), rounding = anchor, 1e-13 * steps.gain * length(anchor.x)
+    k, seen, first, last = 0, 0.0, 0.0, math.inf
+    while True:
+        k += 1
+        next_x = saddle.primal_step(_plus(tau * c, x), tau)
+        next_r = saddle.b - saddle.forward(next_x)
+        dx, dr = next_x - x, next_r - r
+        next_u = saddle.dual_step(_plus(sigma * (next_r + dr), u), sigma)
+        du = next_u - u
+
+        moved, changed = length(dx), length(dr)
+        if moved > 0 and changed > rounding:
+            seen = max(seen, changed / moved)
+        residual = math.sqrt(max(moved**2 / tau + inner(du, du) / sigma - 2 * inner(du, dr), 0))
+        first = first if k > 1 else residual
+        fallen = k > 1 and residual <= (_SOME if residual > last else _ENOUGH) * first
+        lopsided = k % 20 == 0 and not 0.01 < _balance(next_x, next_u, anchor) / steps.weight < 100
+        if fallen or lopsided or seen > steps.gain or k >= max(4, _LONGEST * (before + k)):
+            return Point(next_x, next_u, next_r, saddle.adjoint(next_u)), k, seen
+        shown = k % (10 * (1 + before // 200)) == 0
+        yield Point(next_x, next_u, next_r, saddle.adjoint(next_u)) if shown else None
+
+        x = _anchored(next_x, dx, anchor.x, k)
+        u = _anchored(next_u, du, anchor.u, k)
+        r = _anchored(next_r, dr, anchor.r, k)
+        c, last = saddle.adjoint(u), residual
+
+
+def _balance(x: np.ndarray, u: np.ndarray, anchor: Point) -> float:
+    primal = length(x - anchor.x)
+    return length(u - anchor.u) / primal if primal else np.inf
+
+
+def _plus(scratch: np.ndarray, v: np.ndarray) -> np.ndarray:
+    scratch += v
+    return scratch
+
+
+def _anchored(new: np.ndarray, move: np.ndarray, anchor: np.ndarray, k: int) -> np.ndarray:
+    """The reflection new + move, drawn 1/(k + 1) of the way to the anchor. Overwrites `move`."""
+    move += new
+    move -= anchor
+    move *= k / (k + 1)
+    return _plus(move, anchor)
