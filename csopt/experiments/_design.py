@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,15 +108,16 @@ class Design:
     def _instance(self, trial: Trial, rng: np.random.Generator) -> tuple[Any, Any, Any, float]:
         """A, x, y, and the norm of the noise in y."""
         m, n = trial.m, self.n
-        ensemble, signal = self.ensemble, self.signal
-        if not callable(ensemble):
-            ensemble = getattr(sensing, ensemble)
-        if not callable(signal):
-            signal = partial(sensing.sparse_signal, **SIGNALS[signal])
-        x = _checks.array(_draw(signal, rng, n, trial.k), "signal(n, k)")
+        if callable(self.signal):
+            x = _checks.array(_draw(self.signal, rng, n, trial.k), "signal(n, k)")
+        else:
+            x = sensing.sparse_signal(n, trial.k, rng=rng, **SIGNALS[self.signal])
         if x.shape[:1] != (n,) or x.ndim > 2:
             raise ValueError(f"signal(n, k) must have n = {n} entries, got shape {x.shape}")
-        A = _draw(ensemble, rng, m, n)
+        if callable(self.ensemble):
+            A = _draw(self.ensemble, rng, m, n)
+        else:
+            A = getattr(sensing, self.ensemble)(m, n, rng=rng)
         linear = as_linear(A, "ensemble(m, n)")
         if linear.shape != (m, n):
             raise ValueError(f"ensemble(m, n) must have shape {(m, n)}, got {linear.shape}")

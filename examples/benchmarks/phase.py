@@ -42,13 +42,14 @@ def diagram(trials, figure, solvers):
     header("loop", "trials run", "their time", "whole diagram", "ratio", "verdicts that differ")
     cells = sum(len(set(ks)) for ks in phase.k)  # cells that round to one k share their trials
     row("csopt, all cores", cells * trials, show(seconds), show(seconds), 1, "")
-    for solver in solvers:  # on the first trial of every cell
+    for name in solvers:  # on the first trial of every cell
+        solver = None if name == "default" else name
         plain_cvxpy(np.eye(2), np.ones(2), 2, solver)
         sample, peer = clocked(lambda *data, s=solver: plain_cvxpy(*data, s), trials=1, workers=1)
         differ = np.sum((peer.errors[..., 0] <= 1e-3) != (phase.errors[..., 0] <= 1e-3))
         whole = sample * trials
-        name = f"cvxpy, {solver or 'its default solver'}"
-        row(name, cells, show(sample), show(whole), f"{whole / seconds:.1f}", differ)
+        label = f"cvxpy, {name} solver"
+        row(label, cells, show(sample), show(whole), f"{whole / seconds:.1f}", differ)
     print(f"\ncsopt's solver failures: {phase.failures.sum()}")
     if figure:
         ax = phase.plot()
@@ -62,7 +63,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=["boundary", "diagram"])
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--figure", help="where to save the diagram")
-    parser.add_argument("--solvers", nargs="*", default=[None], help="for the plain cvxpy loop")
+    parser.add_argument(
+        "--solvers", nargs="*", default=["default"], help="for the plain cvxpy loop"
+    )
     arguments = parser.parse_args()
     if "boundary" in arguments.parts:
         boundary(arguments.trials)
