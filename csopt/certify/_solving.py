@@ -103,20 +103,9 @@ def points(
         clock.check()
         with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
             run = _stock.run(problem, solver, budget, max(tol, dialect.finest), options)
-        if _caught_interrupt(run):
-            raise KeyboardInterrupt
         if run.answered:
             yield
         if budget.seconds_left <= 0:
             raise OutOfTime
         if budget.exhausted or run.at_limit:
             return
-
-
-def _caught_interrupt(run: _stock.Run) -> bool:
-    """SCS, ECOS and OSQP handle Ctrl-C themselves, and only report it."""
-    report = run.solution.attr.get(cp.settings.EXTRA_STATS)
-    if not isinstance(report, dict):
-        return getattr(getattr(report, "info", None), "status", None) == "interrupted"
-    info = report.get("info")
-    return isinstance(info, dict) and (info.get("status_val") == -5 or info.get("exitFlag") == -4)

@@ -6,15 +6,13 @@ Only those are compared in full precision.
 """
 
 import numpy as np
-from numba import njit
 
+from .._compiled import compiled, dot, subtract
 from .._linear import read_only
 from ._omp_steps import Steps
 from ._problem import Estimate, Problem
 
 _ROWS = 4  # of the rounded copy, summed in registers at once
-
-compiled = njit(cache=True, fastmath=True)
 
 
 class CompiledSteps(Steps):
@@ -94,20 +92,6 @@ def _screen(
 
 
 @compiled
-def _dot(u: np.ndarray, v: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += u[i] * v[i]
-    return total
-
-
-@compiled
-def _add_multiple(target: np.ndarray, factor: float, v: np.ndarray) -> None:
-    for i in range(len(v)):
-        target[i] += factor * v[i]
-
-
-@compiled
 def _extend(
     A: np.ndarray,
     gains: np.ndarray,
@@ -123,13 +107,13 @@ def _extend(
     for row in range(len(q)):
         q[row] = A[row, j] * gains[j]
     change[i] = 1
-    whole = length = np.sqrt(_dot(q, q))
+    whole = length = np.sqrt(dot(q, q))
     for _ in range(2):
         for earlier in range(i):
-            overlap = _dot(Q[earlier], q)
-            _add_multiple(q, -overlap, Q[earlier])
-            _add_multiple(change, -overlap, R_inverse[earlier, : earlier + 1])
-        length = np.sqrt(_dot(q, q))
+            overlap = dot(Q[earlier], q)
+            subtract(overlap, Q[earlier], q)
+            subtract(overlap, R_inverse[earlier, : earlier + 1], change)
+        length = np.sqrt(dot(q, q))
         if length > 0.5 * whole:  # little cancelled, so once was enough
             break
     if length <= 1e-11 * whole:
@@ -137,8 +121,8 @@ def _extend(
     shrink = 1 / length
     for row in range(len(q)):
         q[row] *= shrink
-    amount = _dot(q, residual)
-    _add_multiple(residual, -amount, q)
+    amount = dot(q, residual)
+    subtract(amount, q, residual)
     for place in range(i + 1):
         change[place] *= shrink
         z[chosen[place]] += amount * change[place]

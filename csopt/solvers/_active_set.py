@@ -6,11 +6,9 @@ another leaves.
 """
 
 import numpy as np
-from numba import njit
 
+from .._compiled import compiled, dot, subtract
 from ._budget import Budget
-
-_compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 def minimise(
@@ -56,7 +54,7 @@ def _cholesky(G: np.ndarray) -> np.ndarray:
     raise FloatingPointError("a Gram matrix is not finite")
 
 
-@_compiled
+@compiled
 def _small_cholesky(G: np.ndarray, support: np.ndarray, R: np.ndarray) -> bool:
     """Put the upper factor of the support's Gram matrix in R. False if that is singular."""
     k = len(support)
@@ -65,14 +63,14 @@ def _small_cholesky(G: np.ndarray, support: np.ndarray, R: np.ndarray) -> bool:
         for b in range(k - a):
             row[b] = G[j, support[a + b]]
         for above in range(a):
-            _subtract(R[above, a], R[above, a:k], row)
+            subtract(R[above, a], R[above, a:k], row)
         if not row[0] > 1e-15 * G[j, j]:
             return False
         row *= 1 / np.sqrt(row[0])
     return True
 
 
-@_compiled
+@compiled
 def submatrix(G: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """G[np.ix_(indices, indices)], several times faster."""
     part = np.empty((len(indices), len(indices)), G.dtype)
@@ -82,7 +80,7 @@ def submatrix(G: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return part
 
 
-@_compiled
+@compiled
 def _pivot(
     G: np.ndarray,
     c: np.ndarray,
@@ -128,7 +126,7 @@ def _pivot(
         j, best, excess, side = -1, 0.0, 0.0, 0.0
         for i in shortlist[:listed]:
             if sign[i] == 0:
-                now = c[i] - _dot(G[i], pending)
+                now = c[i] - dot(G[i], pending)
                 over = (now if nonneg[i] else abs(now)) - penalty[i]
                 if over > slack[i] and over**2 > best * G[i, i]:
                     j, best, excess, side = i, over**2 / G[i, i], over, np.sign(now)
@@ -143,7 +141,7 @@ def _pivot(
             for a in range(k):
                 column[a] = -side * G[j, order[a]]
             _solve(R, k, column, direction)
-            novelty = max(G[j, j] - _dot(column[:k], column[:k]), 1e-15 * G[j, j])
+            novelty = max(G[j, j] - dot(column[:k], column[:k]), 1e-15 * G[j, j])
             t, leaving = _advance(
                 x, step, pending, sign, penalty, nonneg, order, k, direction, excess / novelty
             )
@@ -161,7 +159,7 @@ def _pivot(
     return k, count
 
 
-@_compiled
+@compiled
 def _most_violated(
     G: np.ndarray,
     c: np.ndarray,
@@ -185,7 +183,7 @@ def _most_violated(
     return count
 
 
-@_compiled
+@compiled
 def _advance(
     x: np.ndarray,
     step: np.ndarray,
@@ -213,17 +211,17 @@ def _advance(
     return t, leaving
 
 
-@_compiled
+@compiled
 def _solve(R: np.ndarray, k: int, b: np.ndarray, z: np.ndarray) -> None:
     """Overwrite b with R⁻ᵀb, and z with R⁻¹R⁻ᵀb."""
     for a in range(k):
         b[a] /= R[a, a]
-        _subtract(b[a], R[a, a + 1 : k], b[a + 1 : k])
+        subtract(b[a], R[a, a + 1 : k], b[a + 1 : k])
     for a in range(k - 1, -1, -1):
-        z[a] = (b[a] - _dot(R[a, a + 1 : k], z[a + 1 : k])) / R[a, a]
+        z[a] = (b[a] - dot(R[a, a + 1 : k], z[a + 1 : k])) / R[a, a]
 
 
-@_compiled
+@compiled
 def _remove(R: np.ndarray, order: np.ndarray, k: int, place: int) -> int:
     """Take a column out of the factor, and make it triangular again by rotations."""
     for a in range(k):
@@ -240,23 +238,9 @@ def _remove(R: np.ndarray, order: np.ndarray, k: int, place: int) -> int:
     return k - 1
 
 
-@_compiled
+@compiled
 def _catch_up(G: np.ndarray, c: np.ndarray, pending: np.ndarray) -> None:
     for j in range(len(c)):
         if pending[j] != 0:
-            _subtract(pending[j], G[j], c)
+            subtract(pending[j], G[j], c)
             pending[j] = 0
-
-
-@_compiled
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@_compiled
-def _subtract(factor: float, a: np.ndarray, b: np.ndarray) -> None:
-    for i in range(len(a)):
-        b[i] -= factor * a[i]

@@ -14,7 +14,7 @@ from ._task import Candidate, Kind, Task
 
 def finisher(task: Task) -> str | None:
     """The solver, if there is one, that can finish the task exactly from a good guess."""
-    return next((name for name in ("working_set", "homotopy") if _own.SUITS[name](task)), None)
+    return next((name for name in ("working_set", "simplex") if _own.SUITS[name](task)), None)
 
 
 def polished(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:

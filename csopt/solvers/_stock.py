@@ -133,6 +133,8 @@ def run(
             raw = chain.solve_via_data(problem, data, warm, verbose, given)
         except cp.SolverError as error:
             raise SolverError(f"solver {name_of(solver)!r} failed: {error}") from error
+        if _interrupted(raw):
+            raise KeyboardInterrupt
         return raw, settings.get(dialect.nested or "", settings)
 
     iterations = None if budget.max_iter is None else max(1, budget.allowance(2**31 - 1))
@@ -173,6 +175,14 @@ def _settings(
     if dialect.nested:
         return options | {dialect.nested: settings | options.get(dialect.nested, {})}
     return settings | options
+
+
+def _interrupted(raw: Any) -> bool:
+    """SCS, ECOS and OSQP catch Ctrl-C themselves, and only note it in their answer."""
+    if not isinstance(raw, dict):
+        return getattr(getattr(raw, "info", None), "status", None) == "interrupted"
+    info = raw.get("info")
+    return isinstance(info, dict) and (info.get("status_val") == -5 or info.get("exitFlag") == -4)
 
 
 def _affordable(call: Any, iterations: int | None, budget: Budget) -> int:

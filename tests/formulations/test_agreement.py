@@ -131,7 +131,7 @@ def test_exact_solvers_match_a_linear_program(kind, m, n, density, seed):
     pursuit = linprog(cost, A_eq=np.hstack([A, -A]), b_eq=y).fun
     dantzig = linprog(cost, np.vstack([G, -G]), np.append(tau + A.T @ y, tau - A.T @ y)).fun
     assert cs.BasisPursuit(A, y).solve("working_set").objective == pytest.approx(pursuit, rel=1e-6)
-    selected = cs.DantzigSelector(A, y, tau).solve("homotopy")
+    selected = cs.DantzigSelector(A, y, tau).solve("simplex")
     assert selected.objective == pytest.approx(dantzig, rel=1e-6)
 
 

@@ -31,7 +31,7 @@ def test_solvers_by_name_in_any_case_or_by_instance():
     assert cs.BasisPursuit(A, Y).solve(cs.solvers.DenseInteriorPoint()).status == "optimal"
 
 
-@pytest.mark.parametrize("solver", ["nonesuch", "homotopy", "highs"])
+@pytest.mark.parametrize("solver", ["nonesuch", "simplex", "highs"])
 def test_a_refusal_names_solvers_that_suit(solver):
     with pytest.raises(cs.SolverError, match=f"'{solver}'.*working_set.*clarabel"):
         cs.BasisPursuitDenoise(A, Y, 0.1).solve(solver)
