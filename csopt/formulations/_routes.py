@@ -77,13 +77,15 @@ def require_matrix(problem: "Builtin", who: str) -> None:
 
 def _automatic(problem: "Builtin") -> Iterator[Any]:
     task = problem._task
-    yield from _own.suitable(task)
+    before, after = _own.plan(task)
+    yield from before
     if task.formable:
         declared = declaration(problem._declare, task)
         names = ["dense", "clarabel", "highs", "ecos"][sp.issparse(task.A.matrix) :]
         for solver in map(_stock.resolve, names):
             if solver is not None and _stock.suits(declared, solver):
                 yield solver
+    yield from after
 
 
 def _named(problem: "Builtin", request: Request) -> Any:
