@@ -12,25 +12,24 @@ from ._task import Candidate, Task
 
 
 class _Gram:
-    """Rows of the Gram matrix of A's normalised columns, computed in batches and kept a while."""
+    """Rows of the Gram matrix of A's normalised columns, computed on demand and kept a while."""
 
     def __init__(self, A: Linear) -> None:
         self.A, self.lengths = A, np.where(A.column_norms > 0, A.column_norms, A.scale or 1.0)
-        self.batch = 16 if isinstance(A, Dense) else 1
         self.rows, self.slot, self.used = np.zeros((0, A.shape[1])), np.full(A.shape[1], -1), 0
 
-    def fetch(self, wanted: np.ndarray, needed: np.ndarray) -> None:
-        """Compute the wanted rows. To make room, all but the needed ones may be dropped."""
-        if self.used + len(wanted) > len(self.rows):
-            kept = np.unique(needed[self.slot[needed] >= 0])
-            rows = np.empty((len(kept) + len(kept) // 2 + 8 * self.batch, self.A.shape[1]))
+    def fetch(self, j: int, basis: Basis, k: int) -> None:
+        """Compute row j. To make room, the rows outside the basis may be dropped."""
+        if self.used == len(self.rows):
+            kept = np.union1d(basis.support[:k], basis.tight[:k])
+            kept, n = kept[self.slot[kept] >= 0], len(self.slot)
+            rows = np.empty((len(kept) + max(len(kept) // 2, min(64, 1 + 2**20 // n)), n))
             self.rows.take(self.slot[kept], axis=0, out=rows[: len(kept)], mode="clip")
             self.slot[:] = -1
             self.rows, self.slot[kept], self.used = rows, np.arange(len(kept)), len(kept)
-        new = self.A.adjoint(self.A.columns(wanted) / self.lengths[wanted]).T / self.lengths
-        self.slot[wanted] = self.used + np.arange(len(wanted))
-        self.rows[self.used : self.used + len(wanted)] = new
-        self.used += len(wanted)
+        column = self.A.columns(np.array([j]))[:, 0] / self.lengths[j]
+        self.rows[self.used] = self.A.adjoint(column) / self.lengths
+        self.slot[j], self.used = self.used, self.used + 1
 
 
 def solve(task: Task, budget: Budget, memory: dict[str, Any]) -> Iterator[Candidate]:
@@ -53,12 +52,8 @@ def solve(task: Task, budget: Budget, memory: dict[str, Any]) -> Iterator[Candid
         k, count, signal = pivot(program, basis, k, c, q, gram.rows, gram.slot, most)
         budget.spend(count)
         fresh += count
-        if signal >= 0:  # the row that it lacks, and those that it will likely lack next
-            nearness = np.maximum(np.abs(c) / (np.abs(c).max() or 1.0), np.abs(q) / program.upper)
-            nearness[signal] = np.inf
-            likely = np.argsort(np.where(gram.slot < 0, -nearness, np.inf))[: gram.batch]
-            needed = np.append(basis.support[:k], basis.tight[:k])
-            gram.fetch(likely[gram.slot[likely] < 0], needed)
+        if signal >= 0:
+            gram.fetch(signal, basis, k)
             continue
         if (signal == ENDED and fresh == 0) or not _refactor(program, basis, k, q, gram):
             break

@@ -14,6 +14,7 @@ import sys
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import celer
 import cvxpy as cp
@@ -59,15 +60,16 @@ def race(label, make, peers):
     assert result.status == "optimal"
     problem, times, cells = make(), [], []
     for name, peer in peers.items():
-        best = (np.inf, None)
+        best = (np.inf, None, None)
         for tolerance in TOLERANCES:
             start = time.perf_counter()
             x = peer(tolerance)
+            first = time.perf_counter() - start
             gap = problem.judge(x, dual=own_dual(problem, x, result), tol=GAP).gap
-            best = (gap, tolerance) if gap < best[0] / 2 else best
-            if gap <= GAP or time.perf_counter() - start > 4:
+            best = (gap, tolerance, first) if gap < best[0] / 2 else best
+            if gap <= GAP or first > 4 or name in ("LARS", "SPAMS"):  # those have no tolerance
                 break
-        seconds, _ = timed(lambda: peer(best[1]), budget=0.5)  # noqa: B023
+        seconds = best[2] if best[2] > 1.5 else timed(partial(peer, best[1]), budget=0.5)[0]
         cells.append(f"{name} {show(seconds)}" + (f" ({best[0]:.0e})" if best[0] > GAP else ""))
         times += [seconds] if best[0] < 1e-5 else []
     ratio = min(times) / ours if times else None
@@ -103,22 +105,18 @@ def spg(solve, A, *data):
     return {"spgl1": run}
 
 
-def plain_cvxpy(*declarations):
-    def run(solver, declare, tol):
-        problem = declare()
+def plain_cvxpy(declare):
+    def run(solver, tol):
+        problem, tol = declare(), tol / 1000
         options = {
             "CLARABEL": dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tol),
             "ECOS": dict.fromkeys(["abstol", "reltol", "feastol"], tol),
-            "SCS": {"eps": tol, "time_limit_secs": 5},
+            "SCS": {"eps": tol, "time_limit_secs": 10},
         }
         problem.solve(solver, **options.get(solver, {}))
         return problem.var_dict["z"].value
 
-    return {
-        solver.lower(): lambda tol, s=solver, d=declare: run(s, d, tol)
-        for declare in declarations
-        for solver in ("CLARABEL", "ECOS", "SCS", "HIGHS")
-    }
+    return {name.lower(): partial(run, name) for name in ("CLARABEL", "ECOS", "SCS", "HIGHS")}
 
 
 def pursuit(m, n, correlation, share=None):
@@ -207,7 +205,7 @@ def sweep():
             answers = zip(lams, path(tol).T, strict=True)
             if all(cs.Lasso(A, y, v).judge(z, dual=y - A @ z).gap <= 1e-7 for v, z in answers):
                 break
-        seconds, _ = timed(lambda: path(tol))  # noqa: B023
+        seconds, _ = timed(partial(path, tol))
         row(name, show(seconds), f"{seconds / ours:.1f}×")
 
 
