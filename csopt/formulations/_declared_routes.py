@@ -1,6 +1,7 @@
 """Which solvers a declared problem goes to, and the judgement of what they answer."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, NoReturn
@@ -14,7 +15,7 @@ from .._result import Status
 from ..solvers import _stock
 from ..solvers._budget import Budget
 from ..solvers._dense import DenseInteriorPoint, _verdict
-from ..solvers._dense._driver import Answer, Limits, Session, assess
+from ..solvers._dense._driver import MAX_ITER, SMALL, WORTHWHILE, Answer, Limits, Session, assess
 from ..solvers._dense._program import ConeProgram, largest
 from ._base import Request
 from ._declared_compiler import Compiled, without_squared_bounds
@@ -56,13 +57,14 @@ class Workspace:
         if not (self.session.program and self.compiled.adopt(problem, z)):
             self.compiled = Compiled(problem, z, self.others)
         self.program = self.session.load(self.compiled.data())
+        self.session.small = WORTHWHILE if request.automatic else SMALL
         self.evaluator, self.z = Evaluator(problem), z
 
         best, at_limit = None, False
         for solver in solvers:
             own = type(solver) is DenseInteriorPoint
             route = self._own(request, budget) if own else self._stock(solver, request, budget)
-            for answer in route:
+            for answer in _until_failure(route) if request.automatic else route:
                 if answer.errors is None and answer.status != cp.USER_LIMIT:
                     continue
                 at_limit = answer.status == cp.USER_LIMIT
@@ -107,15 +109,28 @@ class Workspace:
                 return
 
     def _stock(self, solver: Any, request: Request, budget: Budget) -> Iterator[Answer]:
+        """Solvers' tolerances are partly absolute, so a small optimum earns a second try."""
         name, program = _stock.name_of(solver), self.program
         if name not in self.restated or not self.restated[name].adopt(program):
             self.restated[name] = Restated(program, again=bool(self.others))
-        restated = self.restated[name]
-        options = {"canon_backend": "COO", **request.options}
+        for answer in self._runs(self.restated[name], 1.0, solver, request, budget):
+            yield answer
+        size = _verdict.cost_size(program, program.cost(answer.x), request.tol)
+        if answer.status == cp.OPTIMAL_INACCURATE and size < 0.1 and not budget.exhausted:
+            restated = Restated(program.cheapened(size), again=False)
+            yield from self._runs(restated, size, solver, request, budget)
+
+    def _runs(
+        self, restated: Restated, factor: float, solver: Any, request: Request, budget: Budget
+    ) -> Iterator[Answer]:
+        program, options = self.program, {"canon_backend": "COO", **request.options}
+        if solver == "HIGHS":  # its usual 1e-7 would show in the dual residual
+            options.setdefault("qp_regularization_value", 1e-12)
         for run in _stock.runs(restated.problem, solver, budget, options):
             if run.answered:
+                x, z = restated.point()
                 with np.errstate(all="ignore"):
-                    answer = assess(program, *restated.point(), request.tol, run.solver, 0)
+                    answer = assess(program, x, z * factor, request.tol, run.solver, 0)
             else:
                 answer = Answer(cp.SOLVER_ERROR, 0 * program.c, 0 * program.b, None, run.solver, 0)
             yield replace(answer, status=cp.USER_LIMIT) if run.at_limit else answer
@@ -124,7 +139,7 @@ class Workspace:
 
     def _require_optimum(self, budget: Budget) -> None:
         """A named solver's word that there is none is not taken; a certificate is looked for."""
-        answer = self.session.solve(replace(_limits(budget, 1.0), max_iter=200))
+        answer = self.session.solve(replace(_limits(budget, 1.0), max_iter=MAX_ITER))
         if answer.status in (cp.INFEASIBLE, cp.UNBOUNDED):
             self._refuse(answer)
 
@@ -152,13 +167,14 @@ class Workspace:
             cost = program.cost(x)
             if not np.isfinite(objective):  # rounding has left an atom's domain
                 objective = (cost + program.offset) * unit
-            bound = cost - x @ (program.P @ x + program.c) - program.b @ dual
             zero = min(1.0, _verdict.ROUNDING / tol) * abs(evaluator.objective_at_zero / unit)
             size = _verdict.cost_size(program, cost, tol)
             if zero > 0:
                 size = min(size, max(abs(objective / unit), zero))
             rounding = 1e-15 * abs(program.offset)
-            shortfall = max(abs(objective / unit - program.offset - bound) - rounding, 0) / size
+            shortfall = (
+                max(abs(objective / unit - program.offset - errors.bound) - rounding, 0) / size
+            )
             gap = max(errors.worst, shortfall, evaluator.violation(curved_only=True))
         return Found(
             x=np.array(self.z.value, order="C") + 0.0,
@@ -219,6 +235,11 @@ def judged(name: str, problem: cp.Problem, z: cp.Variable, x: np.ndarray, tol: f
     return found
 
 
+def _until_failure(answers: Iterator[Answer]) -> Iterator[Answer]:
+    with suppress(SolverError):
+        yield from answers
+
+
 def _limits(budget: Budget, aim: float) -> Limits:
     def show(gap: float) -> None:
         if budget.bar is not None:
@@ -226,7 +247,7 @@ def _limits(budget: Budget, aim: float) -> Limits:
             budget.bar.update()
 
     deadline = budget.started + (budget.time_limit or np.inf)
-    most = 200 if budget.max_iter is None else budget.allowance(budget.max_iter)
+    most = MAX_ITER if budget.max_iter is None else budget.allowance(budget.max_iter)
     return Limits(budget.tol, most, deadline, aim * budget.tol, show)
 
 

@@ -20,7 +20,7 @@ def roots(problem: cp.Problem) -> list[Any]:
 
 def _nodes(node: Any) -> Iterator[Any]:
     """Every node of a tree, each after its arguments."""
-    for argument in node.args:
+    for argument in roots(node) if isinstance(node, cp.Problem) else node.args:
         yield from _nodes(argument)
     yield node
 

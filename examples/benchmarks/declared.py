@@ -71,18 +71,22 @@ def bank(m, n, seed=0):
 
 
 def peer_seconds(name, solver, optimum, patience):
-    """The time of the loosest setting whose answer is within TOL; None if it is over `patience`."""
-    for accuracy in TOL * 10.0 ** np.arange(2 if solver == "SCS" else 0, -3, -1):
+    """The time of the loosest setting whose answer is within TOL; None if it is over `patience`.
+
+    Only SCS is tried at settings looser than TOL: the others gain little from them.
+    """
+    best, tried, digits = None, set(), 0
+    while digits not in tried and -2 * (solver == "SCS") <= digits <= 2:
+        tried.add(digits)
         # ECOS has no clock, so each run is a process that can be stopped.
         with multiprocessing.get_context("fork").Pool(1) as pool:
-            job = pool.apply_async(run_peer, (name, solver, accuracy, optimum))
-            try:
-                seconds, good = job.get(patience + 0.5)
-            except multiprocessing.TimeoutError:
-                return None
-        if good:
-            return seconds if seconds <= patience else None
-    return None
+            job = pool.apply_async(run_peer, (name, solver, TOL / 10**digits, optimum))
+            job.wait(patience + 0.2)
+            seconds, good = job.get() if job.ready() else (np.inf, True)
+        if good and seconds <= patience:
+            best = patience = seconds
+        digits += -1 if good else 1
+    return best
 
 
 def run_peer(name, solver, accuracy, optimum):
@@ -121,7 +125,9 @@ def compare_bank(peers, patience):
         row(
             name, show(seconds), show(plain), *cells, f"{'> ' * (best == patience)}{ratios[-1]:.1f}"
         )
-    print(f"\nGeometric mean of the ratios: {statistics.geometric_mean(ratios):.1f}")
+    print(
+        f"\nGeometric mean of the ratios, or of their lower bounds: {statistics.geometric_mean(ratios):.1f}"
+    )
 
 
 def compare_sweeps():
@@ -151,7 +157,7 @@ if __name__ == "__main__":
     parser.add_argument("--size", type=int, nargs=2, default=(500, 2000), metavar=("M", "N"))
     parser.add_argument("--only", nargs="+", help="the formulations to run")
     parser.add_argument("--peers", nargs="+", default=list(TOLERANCES), type=str.upper)
-    parser.add_argument("--patience", type=float, default=60, help="seconds allowed to a peer")
+    parser.add_argument("--patience", type=float, default=15, help="seconds allowed to a peer")
     parser.add_argument("--sweep", action="store_true", help="time sweeps instead")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -31,8 +31,10 @@ def test_recipe(name):
 
 
 def test_auto_uses_the_dense_solver_where_it_pays():
-    assert BANK["l1_fit"][0].solve().solver == "dense"
-    assert BANK["noisy_one_bit"][0].solve().solver == "clarabel"  # A is only in the objective
+    larger = bank(100, 200)
+    assert larger["l1_fit"][0].solve().solver == "dense"
+    assert larger["noisy_one_bit"][0].solve().solver == "clarabel"  # A is only in the objective
+    assert BANK["l1_fit"][0].solve().solver == "clarabel"
 
 
 def test_reweighting_recovers_more_than_one_round():

@@ -19,9 +19,13 @@ if TYPE_CHECKING:
     from ._iteration import Path, Point
     from ._newton import Newton
 
-SMALL = 3000  # with fewer entries in dense rows, Clarabel is done before the set-up here is
+SMALL = 3000  # with fewer entries in dense rows, there is nothing for BLAS to do
+WORTHWHILE = 15_000  # with fewer, Clarabel is still the quicker
+AFFORDABLE = 1e10  # operations an iteration, where this method is only the second resort
 MAX_COUPLED = 6000  # the order of the largest P that is factored as a dense matrix
 BEYOND_CLARABEL = 1e-10  # an answer this good is not handed on, whatever the tolerance
+MAX_ITER = 300  # unless the user says
+LONGEST_RUN = 120  # iterations, after which this method has failed
 PATIENCE = 12  # iterations without progress
 DECIDED = (s.OPTIMAL, s.INFEASIBLE, s.UNBOUNDED)
 
@@ -79,9 +83,13 @@ def assess(
 
 
 class Session:
-    """Solves the programs of one cvxpy problem in turn, keeping what the next can use."""
+    """Solves the programs of one cvxpy problem in turn, keeping what the next can use.
+
+    One whose dense rows have fewer than `small` entries goes to Clarabel first.
+    """
 
     def __init__(self) -> None:
+        self.small = SMALL
         self.program: ConeProgram | None = None
         self.newton: Newton | None = None
         self.cold: Point | None = None
@@ -113,7 +121,7 @@ class Session:
         """Try the method that should be quicker, and the other if that settles nothing."""
         methods = [self._interior_point, _clarabel] if hand_over else [self._interior_point]
         if hand_over and not self._pays(program):
-            methods.reverse()
+            methods = [_clarabel, self._second_resort]
         best = Answer(s.SOLVER_ERROR, 0 * program.c, 0 * program.b, None, "dense", 0)
         spent = 0
         for method in methods:
@@ -153,7 +161,10 @@ class Session:
     def _pays(self, program: ConeProgram) -> bool:
         """Whether BLAS would beat a sparse factorisation, which is some twenty times slower."""
         lengths = np.r_[np.diff(program.A.indptr), np.diff(program.P.indptr)]
-        if lengths[lengths > LONG_ROW].sum() < SMALL or (newton := self._plan(program)) is None:
+        if (
+            lengths[lengths > LONG_ROW].sum() < self.small
+            or (newton := self._plan(program)) is None
+        ):
             return False
         D = newton.lifted.D
         by_columns = (np.bincount(D.indices).astype(float) ** 2).sum()
@@ -162,6 +173,12 @@ class Session:
         products = min(by_columns, by_rows)
         sparse_flops = products + (order**3 / 3 if products > order**2 else 0)
         return newton.flops < 20 * sparse_flops + 1e7
+
+    def _second_resort(self, program: ConeProgram, limits: Limits, verbose: bool) -> Answer | None:
+        newton = self._plan(program)
+        if newton is None or newton.flops > AFFORDABLE:
+            return None
+        return self._interior_point(program, limits, verbose)
 
     def _interior_point(self, program: ConeProgram, limits: Limits, verbose: bool) -> Answer | None:
         from ._iteration import Path
@@ -206,7 +223,7 @@ def _run(path: "Path", start: "Point", limits: Limits, verbose: bool) -> Answer 
         if (now < 0.7 * records).any():
             records, last_progress = np.minimum(records, now), iteration
         patience = 3 if relative_gap < aim and residual < 1e-6 else PATIENCE
-        last = limits.reached(iteration) or iteration >= last_progress + patience
+        last = limits.reached(iteration) or iteration >= min(last_progress + patience, LONGEST_RUN)
         # Judging costs several passes over A, so it waits until it might decide something.
         diverging = max(largest(x), largest(z)) > 1e4
         if best is None or last or diverging or relative_gap < max(10 * limits.tol, 1e-8):

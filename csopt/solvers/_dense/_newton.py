@@ -31,7 +31,8 @@ class Newton:
         graph = neighbours(rows)
         used = np.count_nonzero(np.bincount(lifted.D.indices))
         plans: list[Wide | Tall] = []
-        for kind in [Wide, Tall] if 0 < used < 1.5 * self.m else [Wide]:
+        kinds: list[type[Wide] | type[Tall]] = [Wide, Tall] if 0 < used < 1.5 * self.m else [Wide]
+        for kind in kinds:
             with suppress(Unsuitable):
                 plans.append(kind(lifted.D, rows, graph))
         plans = [plan for plan in plans if plan.entries <= MAX_ENTRIES]

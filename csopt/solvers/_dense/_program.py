@@ -1,7 +1,7 @@
 """cvxpy's canonical data, rescaled so that the user's choice of units makes no difference."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -159,6 +159,11 @@ class ConeProgram:
     @property
     def dims(self) -> Any:
         return self.matrix.dims
+
+    def cheapened(self, factor: float) -> "ConeProgram":
+        """The program with its objective, and so its z, divided by `factor`."""
+        P, c, offset = self.P / factor, self.c / factor, self.offset / factor
+        return replace(self, P=P, c=c, offset=offset, cost_unit=self.cost_unit * factor)
 
     def cost(self, x: np.ndarray) -> float:
         """The objective without its offset."""

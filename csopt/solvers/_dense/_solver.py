@@ -13,7 +13,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from ... import _checks
-from ._driver import Answer, Limits, Session
+from ._driver import MAX_ITER, Answer, Limits, Session
 
 _OPTIONS = ("tol", "max_iter", "time_limit", "hand_over")
 
@@ -89,7 +89,7 @@ class DenseInteriorPoint(ConicSolver):
         seconds = _checks.number(options.get("time_limit", 1e18), "time_limit")
         limits = Limits(
             tol=_checks.number(options.get("tol", 1e-8), "tol", strict=True),
-            max_iter=_checks.integer(options.get("max_iter", 200), "max_iter"),
+            max_iter=_checks.integer(options.get("max_iter", MAX_ITER), "max_iter"),
             deadline=time.perf_counter() + seconds,
         )
         hand_over = _checks.flag(options.get("hand_over", True), "hand_over")
@@ -111,7 +111,7 @@ class DenseInteriorPoint(ConicSolver):
             )
 
     def invert(self, solution: Answer, inverse_data: Any) -> Solution:
-        extra = {"answered_by": solution.answered_by}
+        extra: dict[str, Any] = {"answered_by": solution.answered_by}
         if solution.errors is not None:
             errors = solution.errors
             extra |= {"primal": errors.primal, "dual": errors.dual, "gap": errors.gap}

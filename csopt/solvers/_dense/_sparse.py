@@ -57,7 +57,7 @@ class Triangle:
         self.columns = np.zeros(self.starts[-1], np.intp)
         _kernels.trace_fill(*pattern, self.starts[:-1].copy(), self.columns, MAX_FILL)
         self.values = np.zeros(len(self.columns))
-        self.flops = 6 * float((counts.astype(float) ** 2).sum())
+        self.flops = 6 * float((counts.astype(float) ** 2).sum()) * (1 + rows.shape[0] / n)
 
         # Taken subtree by subtree, largest first, a row soon meets an empty row of R and rests.
         sizes, turn = np.ones(n, np.intp), np.zeros(n + 1, np.intp)

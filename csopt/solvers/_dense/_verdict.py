@@ -19,6 +19,7 @@ class Errors:
     primal: float
     dual: float
     gap: float
+    bound: float = -np.inf  # the dual objective, without the offset
 
     @property
     def worst(self) -> float:
@@ -38,16 +39,26 @@ def errors(program: ConeProgram, x: np.ndarray, z: np.ndarray, tol: float) -> Er
     matrix, b, c = program.matrix, program.b, program.c
     least_x, least_z, _ = program.least_sizes
     z = z + shortfall(program, z, dual=True)
-    Px = program.P @ x
     violation = abs(shortfall(program, b - program.A @ x))
-    residual = abs(Px + c + z @ program.A)
+    slope = c + z @ program.A
+
+    # Where the objective is a plain square, the dual function is known exactly: the Lagrangian
+    # is least at w. Elsewhere w is x, and the slope that remains is the dual residual.
+    curvature, w = program.P.diagonal(), x.copy()
+    exact = abs(curvature * x + slope) < curvature * _spread(matrix.variables, abs(x))
+    exact &= np.diff(program.P.indptr) == 1
+    w[exact] = -slope[exact] / curvature[exact]
+    Pw = program.P @ w
+    residual, bound, cost = abs(Pw + slope), -dot(w, Pw) / 2 - dot(b, z), program.cost(x)
+
     row_terms = _spread(matrix.constraints, np.sqrt(matrix.squares @ x**2))
-    column_terms = _spread(matrix.variables, np.sqrt(z**2 @ matrix.squares) + abs(Px))
-    gap = max(abs(dot(x, Px + c) + dot(b, z)), dot(abs(x), residual), dot(abs(z), violation))
+    column_terms = _spread(matrix.variables, np.sqrt(z**2 @ matrix.squares) + abs(Pw))
+    gap = np.max([abs(cost - bound), dot(abs(x), residual), dot(abs(z), violation)])
     return Errors(
         primal=largest(violation / (np.maximum(row_terms, least_x) + abs(b))),
         dual=largest(residual / (np.maximum(column_terms, least_z) + abs(c))),
-        gap=gap / cost_size(program, program.cost(x), tol),
+        gap=float(gap) / cost_size(program, cost, tol),
+        bound=bound,
     )
 
 
