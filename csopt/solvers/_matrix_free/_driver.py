@@ -110,7 +110,9 @@ class _Run:
                 finish_at = 2 * self.spent
             if gap < mark / 2:
                 mark, halved_at = gap, self.spent
-            stalled = self.spent > 3 * halved_at + max(_PATIENCE, most // 10)
+            overdue = self.spent - 3 * halved_at
+            self.steps.cautious |= overdue > _PATIENCE // 5
+            stalled = overdue > max(_PATIENCE, most // 10)
             if stalled or self.spent > most or self.saddle.hopeless(point):
                 return
 
@@ -121,8 +123,8 @@ class _Run:
         if gap <= self.least:
             self.best, self.least = point, gap
         if gap <= self.wanted and self.spent >= self.quiet_until:
-            if isinstance(self.saddle, Analysis):
-                yield from self._finish(point, 200 + self.spent // 4)
+            if gap <= 1e-5 and point.x.any():  # near enough to tell the zeros from small entries
+                yield from self._finish(point, 200 + self.spent // 10)
             yield self.saddle.candidate(point)
             # It was refused, so the estimate is too kind.
             self.wanted, self.least = max(gap, self.wanted / 100) / 2, math.inf

@@ -16,7 +16,6 @@ from ._saddle import Point, Saddle
 
 _ENOUGH, _SOME = 0.3, 0.8  # restart at this fall of the residual; at this one, if it rises again
 _LONGEST = 0.36  # the share of all iterations that one run may take
-_BOLD = 1000  # iterations after which the steps keep to ‖K‖, as the proof of convergence asks
 
 
 @dataclass
@@ -25,6 +24,7 @@ class Steps:
 
     weight: float
     gain: float
+    cautious: bool = False  # whether to keep the gain at ‖K‖, as the proof of convergence asks
 
 
 def iterate(saddle: Saddle, point: Point, steps: Steps) -> Iterator[Point | None]:
@@ -37,7 +37,7 @@ def iterate(saddle: Saddle, point: Point, steps: Steps) -> Iterator[Point | None
         if count > 1 and seen <= steps.gain:
             change = np.clip(np.sqrt(_balance(point.x, point.u, anchor) / steps.weight), 0.1, 10)
             steps.weight = float(np.clip(steps.weight * change, lowest, highest))
-        if total < _BOLD:
+        if not steps.cautious:
             steps.gain = max(1.1 * seen, steps.gain * (1 - 0.2 / (1 + total / 200)))
         else:
             largest = largest or 1.01 * largest_gain(saddle.forward, saddle.adjoint, point.x.shape)

@@ -22,7 +22,7 @@ def exact_fit(
     Unless `wide`, a support with more entries than there are equations is given up.
     """
     norm, size = saddle.norm, length(saddle.b)
-    allowed = 0.1 * min(tol, 1e-6) * size
+    allowed = 0.3 * min(tol, 1e-6) * size  # just above the rounding of single precision
     x, r = point.x, point.r
     active = (norm.magnitudes(x) > 0) | (norm.weights == 0)
     for _ in range(2):
