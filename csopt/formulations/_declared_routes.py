@@ -57,7 +57,8 @@ class Workspace:
         if not (self.session.program and self.compiled.adopt(problem, z)):
             self.compiled = Compiled(problem, z, self.others)
         self.program = self.session.load(self.compiled.data())
-        self.session.small = WORTHWHILE if request.automatic else SMALL
+        # A sweep shares the dense solver's set-up, and Clarabel has no warm start.
+        self.session.small = WORTHWHILE if request.automatic and not self.others else SMALL
         self.evaluator, self.z = Evaluator(problem), z
 
         best, at_limit = None, False
@@ -75,13 +76,12 @@ class Workspace:
                 best = found if best is None or found.gap <= best.gap else best
             if best is not None and budget.exhausted:
                 break
-        if not (at_limit or budget.exhausted or request.automatic) and not (
-            best and best.gap < 1e-3
-        ):
+        stopped = at_limit or budget.exhausted
+        if not (stopped or request.automatic or own) and (best is None or best.gap > 1e-3):
             self._require_optimum(budget)
         if best is None:
             raise _stock.refusal(solvers[0], "gave no answer", _stock.suitable(problem))
-        return replace(best, status=Status.LIMIT) if at_limit or budget.exhausted else best
+        return replace(best, status=Status.LIMIT) if stopped else best
 
     def _solvers(self, problem: cp.Problem, request: Request) -> list[Any]:
         if request.automatic:  # the dense solver hands on to Clarabel, whatever the cones
@@ -171,10 +171,8 @@ class Workspace:
             size = _verdict.cost_size(program, cost, tol)
             if zero > 0:
                 size = min(size, max(abs(objective / unit), zero))
-            rounding = 1e-15 * abs(program.offset)
-            shortfall = (
-                max(abs(objective / unit - program.offset - errors.bound) - rounding, 0) / size
-            )
+            excess = abs(objective / unit - program.offset - errors.bound)
+            shortfall = max(excess - 1e-15 * abs(program.offset), 0) / size  # less the rounding
             gap = max(errors.worst, shortfall, evaluator.violation(curved_only=True))
         return Found(
             x=np.array(self.z.value, order="C") + 0.0,

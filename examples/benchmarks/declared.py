@@ -125,9 +125,8 @@ def compare_bank(peers, patience):
         row(
             name, show(seconds), show(plain), *cells, f"{'> ' * (best == patience)}{ratios[-1]:.1f}"
         )
-    print(
-        f"\nGeometric mean of the ratios, or of their lower bounds: {statistics.geometric_mean(ratios):.1f}"
-    )
+    mean = statistics.geometric_mean(ratios)
+    print(f"\nGeometric mean of the ratios, or of their lower bounds: {mean:.1f}")
 
 
 def compare_sweeps():

@@ -121,6 +121,12 @@ def test_limits(solver):
     assert problem.solve(solver).status == "optimal"
 
 
+def test_a_quadratic_program_verifies_on_highs():
+    assert lasso(A, y).solve("highs").objective == pytest.approx(
+        cs.Lasso(A, y, 0.1).solve().objective
+    )
+
+
 def test_a_solvers_claim_is_not_believed(monkeypatch):
     honest = Restated.point
     monkeypatch.setattr(Restated, "point", lambda self: [1.01 * v for v in honest(self)])
