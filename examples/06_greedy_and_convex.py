@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Greedy and convex methods
+# # 6. Greedy and convex methods
 #
 # Basis pursuit replaces the count of non-zero entries by the ℓ1 norm. A greedy method keeps the
 # count, and guesses the support from the *proxy* Aᵀr, where r is what the present guess leaves

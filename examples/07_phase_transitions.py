@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Phase transitions
+# # 7. Phase transitions
 #
 # How many samples does a k-sparse signal need? Theorems give m ≥ C·k·log(n/k), with a constant far
 # too large to design by. Experiment gives a sharp answer: recovery goes from almost certain to

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._deferred import cp
 from ..solvers._task import Candidate, Kind, Task
@@ -16,6 +17,16 @@ def declaration(declare: Declare, task: Task) -> "cp.Problem":
     """The problem just as it is declared."""
     maps = [cp.Constant(M.explicit()) for M in (task.A, task.D) if M is not None]
     return _assembled(declare, task, _signal(task), task.y.copy(), task.level, *maps)
+
+
+def outline(declare: Declare, task: Task) -> "cp.Problem":
+    """The declaration with stand-ins for the matrices, enough to tell which solvers suit it."""
+    maps = [
+        cp.Constant(sp.csc_array(([1j if M.is_complex else 1.0], ([0], [0])), shape=M.shape))
+        for M in (task.A, task.D)
+        if M is not None
+    ]
+    return _assembled(declare, task, _signal(task), task.y, task.level, *maps)
 
 
 class Scaled:

@@ -14,7 +14,7 @@ from ..solvers._budget import Budget
 from ..solvers._polish import finisher, polished
 from ..solvers._task import Candidate, Kind
 from ._base import Request
-from ._declaration import Scaled, declaration
+from ._declaration import Scaled, outline
 from ._proof import Verdict
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def answer(problem: "Builtin", request: Request, budget: Budget, memory: dict[st
 
 def suitable(problem: "Builtin") -> list[str]:
     task = problem._task
-    stock = _stock.suitable(declaration(problem._declare, task)) if task.formable else []
+    stock = _stock.suitable(outline(problem._declare, task)) if task.formable else []
     return [*_own.suitable(task), *stock]
 
 
@@ -80,7 +80,7 @@ def _automatic(problem: "Builtin") -> Iterator[Any]:
     before, after = _own.plan(task)
     yield from before
     if task.formable:
-        declared = declaration(problem._declare, task)
+        declared = outline(problem._declare, task)
         names = ["dense", "clarabel", "highs", "ecos"][sp.issparse(task.A.matrix) :]
         for solver in map(_stock.resolve, names):
             if solver is not None and _stock.suits(declared, solver):

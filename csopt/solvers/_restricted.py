@@ -69,7 +69,9 @@ class Restricted:
         """Let go of the groups outside this mask, which must be zero."""
         kept = np.flatnonzero(wanted[self.labels])
         if len(self._rows):
-            self._rows[: len(kept)] = self._rows[kept]
+            for start in range(0, len(kept), 64):  # in pieces, to need no second copy
+                piece = kept[start : start + 64]
+                self._rows[start : start + len(piece)] = self._rows[piece]
         self.G = _active_set.submatrix(self.G, kept)
         self.groups, self.entries = self.groups[wanted], self.entries[kept]
         self.x, self.c = self.x[kept], self.c[kept]
@@ -161,7 +163,7 @@ class Restricted:
         end = start + columns.shape[1]
         if end > len(self._rows):
             m, n = self.A.shape
-            room = min(n, max(end + end // 2, min(m // 2, 4 * end)))
+            room = min(n, max(end + end // 4, min(m // 2, 4 * end)))
             rows, self._rows = self._rows, np.empty((room, m), self._rows.dtype)
             self._rows[:start] = rows[:start]
         self._rows[start:end] = columns.T

@@ -129,9 +129,14 @@ def _newcomers(
     active = state.magnitudes(state.x) > 0
     working, fewest = int(np.count_nonzero(active)), _fewest(task)
     wanted, idle, batch = max(fewest, working), len(active) - working, max(fewest, 2 * working // 3)
-    if idle > 2 * wanted:
-        state.keep(active | (state.weights == 0) | (inside >= np.sort(inside[~active])[-wanted]))
     count = min(len(outside), max(batch - idle, min(violators, batch), fewest // 4))
+    spare = wanted if idle > 2 * wanted else idle
+    if task.polyhedral:  # the support never outgrows the rows, and the Gram matrix need not by much
+        room = max(max(7 * len(state.r) // 5, 400) - working, fewest)
+        count = min(count, 2 * room // 3)
+        spare = min(spare, room - count)
+    if spare < idle:
+        state.keep(active | (state.weights == 0) | (inside >= np.sort(inside[~active])[-spare]))
     return outside.argpartition(-count)[-count:], wanted
 
 
