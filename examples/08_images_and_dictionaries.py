@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Images and dictionaries
+# # 8. Images and dictionaries
 #
 # A photograph is not sparse, but its wavelet coefficients nearly are, and so is its gradient. This
 # lesson recovers a 512×512 image from a quarter as many samples in three ways. It then turns to

@@ -80,18 +80,18 @@ class Builtin(Formulation):
         objective, (bound, dual) = self._objective(x, r), self._bound(dual)
         violation = self._violation(x, r)
 
-        def relative(difference: float) -> float:
-            if objective <= self._negligible(x) and difference <= self._negligible(x):
-                return 0.0
-            return difference / max(objective, difference)
-
-        gap = relative(abs(objective - bound))
-        if violation > 1e-12 and max(gap, violation) <= tol:
+        negligible = self._negligible(x)
+        if objective <= negligible:  # no objective is below zero
+            bound, dual = 0.0, task.zero_dual()
+        difference = abs(objective - bound)
+        if 1e-12 < violation <= tol and difference <= max(tol * objective, negligible):
             # A slightly infeasible point can lie far below the optimum if A is ill-conditioned.
             step = step_to_feasible(task, r)
-            rise = 1e300 if step is None else self._objective(x + step, r) - objective
-            gap = relative(abs(objective - bound) + max(rise, 0))
-        gap = max(gap, violation) if np.isfinite(gap + violation) else np.inf
+            difference += (
+                1e300 if step is None else max(self._objective(x + step, r) - objective, 0)
+            )
+        gap = difference / size if (size := max(objective, difference)) > negligible else 0.0
+        gap = max(gap, violation) if np.isfinite(objective + bound + gap + violation) else np.inf
         return Verdict(x, objective, float(np.linalg.norm(r)), float(gap), dual)
 
     def _result(self, verdict: Verdict, status: Status, **origin: Any) -> Result:

@@ -52,6 +52,9 @@ class ConstrainedLasso(Builtin):
     def _bound(self, dual: np.ndarray) -> tuple[float, np.ndarray]:
         task = self._task
         u, size = dual_size(task.A, task.norm, dual)
+        seen = size * task.norm.weights.max() / (length(u) or 1.0)
+        if seen <= 1e-14 * task.A.scale and seen <= 1e-14 * task.A.column_norms.min():
+            size = 0.0  # Aᴴu is rounding error, which a huge tau would magnify
         slope = inner(task.y, u) - self.tau * size
         if slope <= 0:
             return 0.0, np.zeros_like(u)

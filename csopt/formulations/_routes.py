@@ -34,6 +34,7 @@ class _Proposal(NamedTuple):
     at_limit: bool = False
 
 
+@np.errstate(all="ignore")  # a solver that breaks down is caught by its verdict
 def answer(problem: "Builtin", request: Request, budget: Budget, memory: dict[str, Any]) -> Answer:
     """The first answer that verifies, or else the one that comes nearest."""
     best, at_limit, feasible = None, False, False
@@ -82,8 +83,9 @@ def _automatic(problem: "Builtin") -> Iterator[Any]:
     if task.formable:
         declared = outline(problem._declare, task)
         names = ["dense", "clarabel", "highs", "ecos"][sp.issparse(task.A.matrix) :]
-        for solver in map(_stock.resolve, names):
-            if solver is not None and _stock.suits(declared, solver):
+        for solver in filter(None, map(_stock.resolve, names)):
+            # HiGHS's simplex method is a sound last resort; its method for squares is not.
+            if _stock.suits(declared, solver) and (solver != "HIGHS" or declared.is_lp()):
                 yield solver
     yield from after
 

@@ -51,7 +51,7 @@ def _cholesky(G: np.ndarray) -> np.ndarray:
             return np.linalg.cholesky(G)
         except np.linalg.LinAlgError:
             continue
-    raise FloatingPointError("a Gram matrix is not finite")
+    raise np.linalg.LinAlgError("a Gram matrix is not finite")
 
 
 @compiled

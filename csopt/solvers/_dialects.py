@@ -44,6 +44,7 @@ DIALECTS = {
         ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit"),
         "time_limit",
         finest=1e-10,
+        defaults={"qp_regularization_value": 1e-12},  # its own leaves gaps of 1e-5
     ),
     "SCIPY": Dialect(_SIMPLEX, ("maxiter",), "time_limit", finest=1e-10, nested="scipy_options"),
     "DENSE": Dialect(("tol",), ("max_iter",), "time_limit"),

@@ -21,6 +21,8 @@ def knots(A: Linear, y: np.ndarray, end: float) -> Iterator[tuple[float, np.ndar
             return
         tight = np.abs(c) >= lam * (1 - _TIE)
         dx = _direction(support, x, np.sign(c), np.flatnonzero(tight & (x == 0)))
+        sizes = np.abs(dx) * A.column_norms
+        dx[(x == 0) & (sizes < _TIE * sizes.max())] = 0  # a tied entry that stays on the boundary
         dc = A.adjoint(support.times(dx[support.indices]))
 
         # As lam falls by t, x moves by t·dx and c by −t·dc. What c would be at lam = 0 decides
@@ -42,8 +44,8 @@ def knots(A: Linear, y: np.ndarray, end: float) -> Iterator[tuple[float, np.ndar
         x[happened], lam = 0, end if t == lam - end else lam - t
         c[happened & entering] = lam * side[happened & entering]
         c[support.indices] = lam * np.sign(c + t * dc)[support.indices]
-        for j in np.flatnonzero(happened & leaving):
-            support.remove(int(j))
+        for j in support.indices[x[support.indices] == 0]:
+            support.remove(j)
         yield lam, x.copy()
 
 

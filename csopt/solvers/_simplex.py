@@ -48,7 +48,7 @@ def solve(task: Task, budget: Budget, memory: dict[str, Any]) -> Iterator[Candid
 
     last = budget.iterations + 100 * len(basis.x) + 10_000
     while True:
-        most = budget.allowance(100 - fresh)
+        most = 0 if budget.exhausted else budget.allowance(100 - fresh)
         k, count, signal = pivot(program, basis, k, c, q, gram.rows, gram.slot, most)
         budget.spend(count)
         fresh += count

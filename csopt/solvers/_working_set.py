@@ -6,6 +6,7 @@ or whose norm is tau, or, for basis pursuit, when least squares on the support f
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,9 @@ def solve(task: Task, budget: Budget, memory: dict[str, Any]) -> Iterator[Candid
         else:
             state = Restricted(task)
     memory["working_set"] = state
-    yield from _walk(state, task, budget, rounds=500)
+    with suppress(np.linalg.LinAlgError):
+        yield from _walk(state, task, budget, rounds=500)
+    del memory["working_set"]  # nothing verified, so it is no place to start from
     yield _current(state, task)
 
 
@@ -61,8 +64,9 @@ def polish(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
     elif task.kind is Kind.LASSO and task.level > 0:
         state.lam = task.level
     state.correlations()
-    state.minimise(state.lam, _accuracy(task, tol), Budget(tol))
-    yield from _walk(state, task, Budget(tol), rounds=4, exact=True)
+    with suppress(np.linalg.LinAlgError):
+        state.minimise(state.lam, _accuracy(task, tol), Budget(tol))
+        yield from _walk(state, task, Budget(tol), rounds=4, exact=True)
 
 
 def _walk(
@@ -87,11 +91,12 @@ def _walk(
         if violators == 0 and exact:
             yield from [_current(state, task)] if arrived else _vanishing(state, task, budget.tol)
             refusals += arrived or stale
-        if budget.exhausted or refusals > 8 or state.setbacks > 2 or state.lam < lowest:
+        if budget.exhausted or refusals > 8 or state.setbacks > 2 or not state.lam >= lowest:
             return
 
         best, wanted = _newcomers(state, task, inside, scores, violators)
-        reach = scores[best].min() or state.lam  # the lam that the columns left out would allow
+        # The lam that the columns left out would allow; a score can be tiny by coincidence.
+        reach = max(scores[best].min() or state.lam, state.lam / 30)
         shrink = _SHRINK if violators or stale or done == 0 else max(shrink**2, 1e-4)
         floor = state.lam if stale and not violators else min(state.lam, shrink * reach)
         floor = max(floor, task.level) if task.kind is Kind.LASSO else floor

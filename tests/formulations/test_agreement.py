@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -122,6 +122,7 @@ KINDS = st.sampled_from(["plain", "coherent", "signs", "binary", "low rank", "co
 
 
 @settings(max_examples=120)
+@example("signs", 8, 13, 1.0, 26)  # a column is orthogonal to a residual, to within rounding
 @given(KINDS, st.integers(2, 30), st.integers(2, 50), st.floats(0.05, 1), st.integers(0, 999))
 def test_exact_solvers_match_a_linear_program(kind, m, n, density, seed):
     rng = np.random.default_rng(seed)
@@ -148,6 +149,14 @@ def test_the_path_is_optimal_between_its_knots(kind, m, n, seed):
         c = A.T @ (y - A @ x)
         assert np.abs(c).max() <= lam * (1 + 1e-6) + 1e-9
         np.testing.assert_allclose(c[x != 0], lam * np.sign(x[x != 0]), rtol=1e-6, atol=1e-9)
+
+
+def test_the_path_with_entries_that_stay_on_the_boundary():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        path = cs.lasso_path(rng.choice([-1, 1], (8, 14)), rng.integers(-2, 3, 8))
+        assert path.knots[-1] == 0
+        assert (np.diff(path.knots) < 0).all()
 
 
 def test_the_path_with_ties_a_floor_and_complex_data():

@@ -120,6 +120,12 @@ def test_parameters_at_their_ends(solver):
         assert error(problem.solve(solver).x, np.linalg.lstsq(A.T, b)[0]) < 1e-6
 
 
+def test_a_huge_radius_does_not_magnify_rounding():
+    B, y = np.vstack([A, A[:5]]), np.cos(np.arange(45))
+    result = cs.ConstrainedLasso(B, y, 1e9).solve(tol=1e-9)
+    assert result.residual == pytest.approx(np.linalg.norm(y[:5] - y[40:]) / np.sqrt(2))
+
+
 SHAPES = {
     "zero column": np.column_stack([np.zeros(16), SMALL]),
     "equal columns": np.column_stack([SMALL[:, :1], SMALL]),
