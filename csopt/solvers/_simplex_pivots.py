@@ -144,7 +144,7 @@ def _steepest_violation(
     for p in range(k):
         excess[basis.tight[p]] = 0
     for _ in range(8):  # the lengths are dear, so only the worst constraints are measured
-        i = excess.argmax()
+        i = int(excess.argmax())
         worst = excess[i]
         if worst <= program.slack or worst * worst <= best:
             break
