@@ -21,11 +21,15 @@ def polished(task: Task, rough: Candidate, tol: float) -> Iterator[Candidate]:
     """Candidates near a rough answer, the most thoroughly polished first."""
     if name := finisher(task):
         yield from _own.module(name).polish(task, rough, tol)
+    fitted = task.kind in (Kind.LASSO, Kind.CONSTRAINED)
     for cut in (0.1 * min(tol, 1e-6), 1e-3 * min(tol, 1e-6)):
         x = _snapped(task, rough.x, cut)
-        if task.kind not in (Kind.LASSO, Kind.CONSTRAINED) and x.any():
+        if not fitted and x.any():
             yield Candidate(_restored(task, x), rough.dual)
         yield Candidate(x, rough.dual)
+        # An optimum of zero has no relative gap, short of an exact fit.
+        if x.any() and (task.kind is Kind.CONSTRAINED or (fitted and task.level == 0)):
+            yield Candidate(_restored(dataclasses.replace(task, level=0.0), x), rough.dual)
 
 
 def _restored(task: Task, x: np.ndarray) -> np.ndarray:

@@ -232,3 +232,16 @@ def changed(array, place, value):
 def test_bad_input_is_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize("solver", ["ecos", "clarabel", "dense"])
+def test_an_optimum_of_zero_is_reached_from_any_solver(solver):
+    noisy = Y + 0.01 * np.random.default_rng(0).standard_normal(len(Y))
+    tall = A[:, :25]
+    for problem in [
+        cs.Lasso(A, noisy, 0),
+        cs.ConstrainedLasso(A, noisy, 100),
+        cs.Lasso(tall, tall[:, :3].sum(axis=1), 0, nonneg=True),
+    ]:
+        result = problem.solve(solver)
+        assert result.status == "optimal" and result.residual < 1e-10
