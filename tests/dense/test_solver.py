@@ -177,3 +177,14 @@ def test_verbose_prints_each_iteration(capsys):
     solve(problem, solver_verbose=True)
     table = capsys.readouterr().out.split("residual\n")[1]
     assert len(table.splitlines()) == problem.solver_stats.num_iters + 1
+
+
+def test_dependent_rows_that_contradict_under_a_quadratic_objective():
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        low_rank = rng.standard_normal((80, 20)) @ rng.standard_normal((20, 80))
+        samples = low_rank @ rng.standard_normal(80) + 0.1 * rng.standard_normal(80)
+        z = cp.Variable(80)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(z)), [low_rank @ z == samples, z >= 0])
+        problem.solve(solver=DenseInteriorPoint())
+        assert problem.status == "infeasible"

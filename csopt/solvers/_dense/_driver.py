@@ -113,6 +113,11 @@ class Session:
             answer = self._decide(self.program, limits, hand_over, verbose)
             if answer.status == s.UNBOUNDED:
                 return self._confirm_feasible(self.program, answer, limits, hand_over)
+            if answer.status == s.OPTIMAL_INACCURATE and answer.error > 1e-4:
+                # An objective can blur the certificate that there is no point at all.
+                found = _feasibility(self.program, limits.after(answer.iterations), hand_over)
+                spent = answer.iterations + found.iterations
+                return replace(found if found.status == s.INFEASIBLE else answer, iterations=spent)
             return answer
 
     def _decide(
@@ -142,8 +147,7 @@ class Session:
         self, program: ConeProgram, ray: Answer, limits: Limits, hand_over: bool
     ) -> Answer:
         """A ray of descent shows unboundedness only if there is a point to start it from."""
-        flat = replace(program, P=0 * program.P, c=0 * program.c, offset=0.0)
-        found = Session()._decide(flat, limits.after(ray.iterations), hand_over, False)
+        found = _feasibility(program, limits.after(ray.iterations), hand_over)
         answer = ray if found.status == s.OPTIMAL else replace(found, errors=None)
         return replace(answer, iterations=ray.iterations + found.iterations)
 
@@ -201,6 +205,12 @@ class Session:
         solved = answer is not None and answer.status == s.OPTIMAL
         self.warm = path.latest.towards(self.cold, 0.1) if solved and self.cold else None
         return answer
+
+
+def _feasibility(program: ConeProgram, limits: Limits, hand_over: bool) -> Answer:
+    """The answer to the program without its objective."""
+    flat = replace(program, P=0 * program.P, c=0 * program.c, offset=0.0)
+    return Session()._decide(flat, limits, hand_over, False)
 
 
 def _run(path: "Path", start: "Point", limits: Limits, verbose: bool) -> Answer | None:
