@@ -20,6 +20,8 @@ class Linear(ABC):
     shape: tuple[int, int]
     is_complex: bool
     matrix: Any = None  # an ndarray or a CSC array; None for an operator
+    rounding = 0.0  # the relative error of a product, if it is coarser than double precision's
+    real_only = False  # a complex operator that is linear only over the reals, as a real FFT is
 
     @abstractmethod
     def _forward(self, z: np.ndarray) -> np.ndarray: ...
@@ -251,10 +253,16 @@ def _checked_operator(A: Any, name: str) -> Linear:
         raise ValueError(f"the operator {name} returns NaN or infinity; it must be finite")
     if np.iscomplexobj(Az) and not operator.is_complex:
         raise TypeError(f"the operator {name} returns complex values; give it a complex dtype")
-    there, here = np.vdot(r, Az).real, np.vdot(back, z).real
-    if abs(there - here) > 1e-4 * (np.linalg.norm(Az) + np.linalg.norm(back)):
+    there, here = np.vdot(r, Az), np.vdot(back, z)
+    mismatch = (there - here) / (np.linalg.norm(Az) + np.linalg.norm(back) or 1.0)
+    if abs(mismatch.real) > 1e-4:
         raise ValueError(
             f"the operator {name}'s rmatvec is not the adjoint of its matvec: for random r and z, "
-            f"⟨r, {name}z⟩ = {there:.6g} but ⟨{name}ᴴr, z⟩ = {here:.6g}"
+            f"⟨r, {name}z⟩ = {there.real:.6g} but ⟨{name}ᴴr, z⟩ = {here.real:.6g}"
         )
+    operator.real_only = bool(abs(mismatch.imag) > 1e-4)
+    if abs(mismatch.real) > 1e-11:  # it works in single precision, which its matrix need not
+        if len(r) * len(z) <= _PROBED_ENTRIES and not operator.real_only:
+            return Dense(operator.dense())
+        operator.rounding = 1e-7
     return operator

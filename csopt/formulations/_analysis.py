@@ -9,9 +9,9 @@ from .._compose import from_products, join, realified, some_rows, split
 from .._least_squares import least_squares
 from .._linear import Linear, as_linear
 from .._norms import Norm, as_norm
-from ..solvers._task import Kind, Task
+from ..solvers._task import Candidate, Kind, Task
 from ._denoise import InBall
-from ._proof import inner, length
+from ._proof import Verdict, inner, length
 
 
 class AnalysisL1(InBall):
@@ -44,6 +44,7 @@ class AnalysisL1(InBall):
     ) -> None:
         self._D, self._nonneg = as_linear(D, "D"), nonneg
         super().__init__(A, y, eta, weights, groups, nonneg, real)
+        self._rounding = max(self._A.rounding, self._D.rounding)
 
     @property
     def eta(self) -> float:
@@ -58,6 +59,18 @@ class AnalysisL1(InBall):
         size = max(self._norm.dual(v), 1.0)
         bound = (inner(task.y, u) - task.level * length(u)) / size
         return (bound, np.concatenate([u, v]) / size) if bound > 0 else (0.0, task.zero_dual())
+
+    def _verdict(self, candidate: Candidate, tol: float) -> Verdict:
+        """In single precision Aᴴu = Dᴴv holds only roughly, and the gap pays for what is left."""
+        verdict, task, m = super()._verdict(candidate, tol), self._task, len(self._task.y)
+        if not (self._rounding and verdict.dual.any()):
+            return verdict
+        u, v = verdict.dual[:m], verdict.dual[m:]
+        left = task.A.adjoint(u) - self._D.adjoint(v)
+        left = left if task.is_complex else np.maximum(left.real, 0) if task.nonneg else left.real
+        return verdict._replace(
+            gap=verdict.gap + inner(abs(left), abs(verdict.x)) / verdict.objective
+        )
 
     def _balanced(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A near pair with Aᴴu = Dᴴv (or ≤, for z ≥ 0), and v zero where the weights are."""
@@ -77,7 +90,7 @@ class AnalysisL1(InBall):
             task.is_complex,
         )
         w = np.concatenate([u / ratio, part])
-        error, rounding = imbalance @ w, 1e-13 * (D.scale or 1.0) * length(w)
+        error, rounding = imbalance @ w, max(1e-13, self._rounding) * (D.scale or 1.0) * length(w)
         slack = np.minimum(error, 0) if task.nonneg else 0
         change = least_squares(imbalance, error - slack, enough=rounding)
         if change is None or length(imbalance @ (w := w - change) - slack) > 10 * rounding:

@@ -40,6 +40,10 @@ class Builtin(Formulation):
         self._level = _checks.number(level, self._level_name or "level")
         self._y = self._checked_samples(y)
         self._real = _checks.flag(real, "real") | _checks.flag(nonneg, "nonneg")
+        if self._A.real_only and not self._real:
+            raise ValueError(
+                "the operator A is linear for real signals only: A(iz) is not iA(z). Pass real=True"
+            )
         self._norm = self._checked_norm(weights, groups, nonneg)
         self._prepare()
 
