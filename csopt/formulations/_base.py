@@ -119,6 +119,10 @@ class Formulation(ABC):
         >>> [result.x.tolist() for result in problem.sweep(lam=[2, 0.5])]
         [[1.0, 0.0], [2.5, 0.5]]
         """
+        if "Y" in values and "y" not in values and "Y" not in self._parameters:
+            values["y"] = values.pop("Y")  # as a matrix of samples is called
+        if "tol" in self._parameters and np.iterable(tol):  # a declaration's own
+            values["tol"], tol = tol, 1e-6
         name, swept = self._swept(values, ["y", *self._parameters])
         request = _request(solver, tol, max_iter, time_limit, polish, values)
         problems = [self._with(**{name: value}) for value in swept]  # bad values fail at once
@@ -219,6 +223,11 @@ class Formulation(ABC):
         values = keywords.pop(name)
         if isinstance(values, str) or not np.iterable(values):
             raise TypeError(f"{name} must be a list of values to try, got {values!r}")
+        m, shape = len(self._y), getattr(values, "shape", ())
+        if name == "y" and len(shape) == 2 and shape[0] == m != shape[1]:
+            raise ValueError(
+                f"y has shape {shape}, but a sweep takes one y from each row; pass its transpose"
+            )
         return name, list(values)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._errors import InfeasibleError
 from .._progress import progress_bar
 from .._result import Result
 
@@ -18,6 +19,7 @@ class CrossValidation:
         parameter: The parameter's name.
         values: The values tried.
         errors: For each, the mean of |y − Ax|² over the samples, each predicted while left out.
+            It is infinite for a value at which the constraints were found to be infeasible.
         standard_errors: The standard error of that mean, from its spread over the folds.
         best: The value with the smallest error.
         result: The solution for `best` on all the samples.
@@ -58,19 +60,43 @@ def cross_validate(
     folds = _checks.integer(folds, "folds", 2, m)
     fold_of = _checks.generator(rng).permutation(m) % folds
     show = keywords.pop("progress", None)
-    errors = np.empty((folds, len(values)))
+    errors = np.full((folds, len(values)), np.inf)
     for fold in progress_bar(range(folds), show=show, desc="folds"):
         left_out = fold_of == fold
         training = problem._on_rows(np.flatnonzero(~left_out))
-        for i, result in enumerate(training.sweep(**{name: values}, **keywords, progress=False)):
-            errors[fold, i] = np.mean(np.abs(problem.y - problem._A @ result.x)[left_out] ** 2)
+        for i, result in enumerate(_feasible_results(training, name, values, keywords)):
+            if result is not None:
+                errors[fold, i] = np.mean(np.abs(problem.y - problem._A @ result.x)[left_out] ** 2)
     mean = np.average(errors, axis=0, weights=np.bincount(fold_of))
-    best = values[int(mean.argmin())]
-    return CrossValidation(
-        parameter=name,
-        values=np.array(values),
-        errors=mean,
-        standard_errors=errors.std(axis=0, ddof=1) / np.sqrt(folds),
-        best=best.item() if isinstance(best, np.generic) else best,
-        result=problem._with(**{name: best}).solve(**keywords, progress=show),
+    while np.isfinite(mean).any():
+        best = values[int(mean.argmin())]
+        try:
+            result = problem._with(**{name: best}).solve(**keywords, progress=show)
+        except InfeasibleError:  # fewer samples are easier to fit
+            mean[mean.argmin()] = np.inf
+            continue
+        spread = np.where(np.isfinite(errors), errors, 0).std(axis=0, ddof=1)
+        return CrossValidation(
+            parameter=name,
+            values=np.array(values),
+            errors=mean,
+            standard_errors=np.where(np.isfinite(mean), spread / np.sqrt(folds), np.inf),
+            best=best.item() if isinstance(best, np.generic) else best,
+            result=result,
+        )
+    raise InfeasibleError(
+        f"no value of {name} lets the constraints be met on every fold and on all the samples; "
+        "try looser ones"
     )
+
+
+def _feasible_results(
+    problem: Any, name: str, values: list[Any], keywords: dict[str, Any]
+) -> list[Result | None]:
+    """A sweep, with None for each value at which the constraints cannot be met."""
+    try:
+        return problem.sweep(**{name: values}, **keywords, progress=False)
+    except InfeasibleError:
+        if len(values) == 1:
+            return [None]
+        return [_feasible_results(problem, name, [value], keywords)[0] for value in values]

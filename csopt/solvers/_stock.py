@@ -4,6 +4,7 @@ import copy
 import math
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -122,17 +123,16 @@ def run(
     verbose, backend = own.pop("verbose", False), own.pop("canon_backend", None)
     # Only these restart soundly from cvxpy's cache; Clarabel would keep its old settings.
     warm = own.pop("warm_start", dialect.first_order)
-    data, chain, inverse = problem.get_problem_data(
-        solver, canon_backend=backend, solver_opts={**dialect.defaults, **own}
-    )
+    with _own_errors(solver):
+        data, chain, inverse = problem.get_problem_data(
+            solver, canon_backend=backend, solver_opts={**dialect.defaults, **own}
+        )
 
     def call(iterations: int | None) -> tuple[Any, dict[str, Any]]:
         settings = _settings(dialect, accuracy, iterations, budget.seconds_left, own)
         given = copy.deepcopy(settings)  # solvers write to these
-        try:
+        with _own_errors(solver):
             raw = chain.solve_via_data(problem, data, warm, verbose, given)
-        except cp.SolverError as error:
-            raise SolverError(f"solver {name_of(solver)!r} failed: {error}") from error
         if _interrupted(raw):
             raise KeyboardInterrupt
         return raw, settings.get(dialect.nested or "", settings)
@@ -158,6 +158,14 @@ def run(
     name = extra.get("answered_by") if isinstance(extra, dict) else None
     at_limit = stopped and solution.status != cp.OPTIMAL
     return Run(name or name_of(solver), solution.status, answered, count, at_limit, data, solution)
+
+
+@contextmanager
+def _own_errors(solver: Any) -> Iterator[None]:
+    try:
+        yield
+    except cp.SolverError as error:
+        raise SolverError(f"solver {name_of(solver)!r} failed: {error}") from error
 
 
 def _settings(

@@ -194,3 +194,31 @@ def test_cross_validation_finds_a_good_lam_unaided():
     found = cs.Lasso(sp.csr_array(A), y, 1).cross_validate()
     errors = [error(result.x, X) for result in cs.Lasso(A, y, 1).sweep(lam=found.values)]
     assert error(found.result.x, X) < 2 * min(errors)
+
+
+def test_cross_validation_passes_over_infeasible_values():
+    rng = np.random.default_rng(0)
+    tall = rng.standard_normal((100, 20))
+    y = tall[:, 0] + 0.1 * rng.standard_normal(100)
+    least = np.linalg.norm(y - tall @ np.linalg.lstsq(tall, y)[0])
+    problem = cs.BasisPursuitDenoise(tall, y, 1)
+    found = problem.cross_validate(eta=[0.5 * least, 0.999 * least, 5 * least])
+    assert found.best == 5 * least and np.isinf(found.errors[0])
+    with pytest.raises(cs.InfeasibleError, match="no value of eta"):
+        problem.cross_validate(eta=[0.5 * least])
+
+
+def test_sweeps_over_samples_as_people_write_them():
+    both = np.c_[Y, 2 * Y]
+    (result,) = cs.JointSparse(A, both).sweep(Y=[-both])
+    assert np.allclose(result.x[:, 0], -X)
+    with pytest.raises(ValueError, match="pass its transpose"):
+        cs.BasisPursuit(A, Y).sweep(y=both)
+
+
+def test_cvxpy_refusing_an_instance_is_our_own_error():
+    class Unnamed(SCS):
+        pass
+
+    with pytest.raises(cs.SolverError, match="different name"):
+        cs.BasisPursuit(A, Y).solve(Unnamed())
