@@ -15,7 +15,7 @@ from .. import _checks
 from .._compose import some_rows
 from .._deferred import cp
 from .._errors import SolverError
-from .._linear import MAX_FORMED_ENTRIES, as_linear, read_only
+from .._linear import MAX_FORMED_ENTRIES, Linear, as_linear, read_only
 from .._result import Result, Status
 from ..solvers import _stock
 from ..solvers._budget import Budget
@@ -27,7 +27,8 @@ def formulation(declare: Callable[..., "cp.Problem"]) -> type["Declared"]:
 
     The function takes the variable z, the matrix A, the samples y, and any parameters of its own.
     The class takes the same, without z. z is complex if A or y is, and a matrix if y is. A arrives
-    as an array or a sparse matrix, and y and the parameters as plain arrays and numbers.
+    as an array or a sparse matrix, and y and the parameters as plain arrays and numbers. Operators
+    are formed.
 
     An answer is "optimal" once the residuals and the gap of the compiled cone program, which csopt
     recomputes, are at most `tol`. The declaration's other variables are in `Result.variables`.
@@ -78,14 +79,7 @@ class Declared(Formulation):
         bound.apply_defaults()
         A, y, *values = bound.args
         given = dict(zip(list(bound.arguments)[2:], values, strict=False)) | bound.kwargs
-        self._A = as_linear(A)
-        if not self._A.formable:
-            m, n = self._A.shape
-            raise SolverError(
-                f"a declared formulation needs the matrix, but this {m}×{n} operator is too large "
-                f"to form (the limit is {MAX_FORMED_ENTRIES:,} entries); the built-in "
-                'formulations take it with solver="auto"'
-            )
+        self._A = _formable(A, "A")
         self._y = _checks.samples(y, self._A.shape, ndim=2)
         self._values = {name: _kept(value, name) for name, value in given.items()}
         self._declaration()  # a fault in it shows at once
@@ -195,8 +189,24 @@ class Declared(Formulation):
         return rf"$${latex(self.to_cvxpy(), self._names)} \qquad (A \text{{ is }} {m} \times {n})$$"
 
 
+def _formable(value: Any, name: str) -> Linear:
+    linear = as_linear(value, name)
+    if not linear.formable:
+        m, n = linear.shape
+        raise SolverError(
+            f"a declared formulation needs the matrix, but the {m}×{n} operator {name} is too "
+            f"large to form (the limit is {MAX_FORMED_ENTRIES:,} entries); the built-in "
+            'formulations take it with solver="auto"'
+        )
+    return linear
+
+
 def _kept(value: Any, name: str) -> Any:
     """A parameter, safe from later changes. It may be anything but NaN: a bound may be infinite."""
+    if hasattr(value, "matvec") and hasattr(value, "shape"):  # cvxpy takes no operators
+        return read_only(_formable(value, name).dense())
+    if sp.issparse(value):
+        return value.copy()
     if isinstance(value, list | dict):
         return copy.copy(value)
     if hasattr(value, "to_numpy") or isinstance(value, np.ndarray):

@@ -57,7 +57,7 @@ class Compiled:
             for key, value in likeness.changes().items() if likeness.holds else ():
                 changes.setdefault(key, []).append(value)
         self._rewrite_all(changes)
-        if self._parameters and not self._small.is_dcp(dpp=True):
+        if self._parameters and not self._small.is_dpp(quad_form_dpp="qp"):
             self._rewrite_all({})
         self._variables = [(variable, variable) for variable in problem.variables()]
         self._last: tuple[Any, Any] | None = None
@@ -108,7 +108,8 @@ class Compiled:
         """Give the variables of the latest problem their values at the canonical point x."""
         values = self._chain.invert(x, self._inverse).primal_vars
         for ours, theirs in self._variables:
-            theirs.save_value(values[ours.id])
+            value = values[ours.id]  # sparse for a diagonal variable, which cvxpy cannot index
+            theirs.save_value(value.toarray() if sp.issparse(value) else value)
 
     def _rewrite_all(self, changes: Mapping[int, list[Any]]) -> None:
         self._changes, self._done = changes, dict[int, Any]()

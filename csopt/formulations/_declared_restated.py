@@ -1,5 +1,6 @@
 """A scaled cone program as a cvxpy problem, so that any solver gets it in good units."""
 
+import operator
 from typing import Any
 
 import cvxpy as cp
@@ -31,16 +32,18 @@ class Restated:
 
         # Curved cones are put on a variable of their own, so that z is the dual of plain rows.
         zero, flat = dims.zero, dims.zero + dims.nonneg
-        self.rows, cones = [], []
-        if zero:
-            self.rows.append(A[:zero] @ x == b[:zero])
-        if flat > zero:
-            self.rows.append(A[zero:flat] @ x <= b[zero:flat])
+        self.rows, posed, cones = [], [], []
+        for rows, relation in ((slice(0, zero), operator.eq), (slice(zero, flat), operator.le)):
+            if (block := A[rows]).shape[0]:
+                self.rows.append(relation(block @ x, b[rows]))
+                if block.count_nonzero():  # zeros alone crash ECOS; the judgement still counts them
+                    posed.append(self.rows[-1])
         if A.shape[0] > flat:
             slack = cp.Variable(A.shape[0] - flat)
             self.rows.append(A[flat:] @ x + slack == b[flat:])
+            posed.append(self.rows[-1])
             cones = _cone_constraints(slack, dims)
-        self.problem = cp.Problem(cp.Minimize(cost), self.rows + cones)
+        self.problem = cp.Problem(cp.Minimize(cost), posed + cones)
 
     def adopt(self, program: ConeProgram) -> bool:
         """Set the parameters so that `problem` is `program`, if that can be done."""

@@ -80,7 +80,8 @@ class Workspace:
         if not (stopped or request.automatic or own) and (best is None or best.gap > 1e-3):
             self._require_optimum(budget)
         if best is None:
-            raise _stock.refusal(solvers[0], "gave no answer", _stock.suitable(problem))
+            others = [n for n in _stock.suitable(problem) if n != _stock.name_of(solvers[0])]
+            raise _stock.refusal(solvers[0], "gave no answer", others)
         return replace(best, status=Status.LIMIT) if stopped else best
 
     def _solvers(self, problem: cp.Problem, request: Request) -> list[Any]:
@@ -257,6 +258,5 @@ def _other_variables(problem: cp.Problem, z: cp.Variable) -> dict[str, np.ndarra
             name = "var" if variable.name() == f"var{variable.id}" else variable.name()
             if name == "var" or name in values:
                 name = next(f"{name}{i}" for i in count() if f"{name}{i}" not in values)
-            value = variable.value
-            values[name] = value.toarray() if hasattr(value, "toarray") else np.array(value)
+            values[name] = np.array(variable.value)
     return values

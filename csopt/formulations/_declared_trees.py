@@ -108,7 +108,7 @@ class Evaluator:
             if curved_only and (len(flat) == len(constraint.args) or at_zero == 0):
                 continue
             with np.errstate(all="ignore"):
-                excess = np.max(constraint.residual)
+                excess = np.max(constraint.residual, initial=0)
             if excess > 0 or (np.isnan(excess) and not curved_only):
                 # Random signs undo the cancellation in a side such as that of Az = 0.
                 with self._moved(lambda value: value * rng.choice([-1, 1], value.shape)):

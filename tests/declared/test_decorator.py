@@ -249,3 +249,46 @@ def test_the_users_data_stay_theirs():
     weights[:] = 7
     assert problem.solve().objective == pytest.approx(8)
     assert np.array_equal(samples, y)
+
+
+def test_constraints_of_zeros_on_ecos():
+    @cs.formulation
+    def below(z, A, y):
+        return cp.Problem(cp.Minimize(0 * cp.sum(z)), [A @ z <= y])
+
+    for kind, met, unmet in [(pursuit, 0 * y, y), (below, abs(y), -abs(y))]:
+        assert kind(0 * A, met).solve("ecos").status == "optimal"
+        with pytest.raises(cs.InfeasibleError):
+            kind(0 * A, unmet).solve("ecos")
+
+
+def test_an_operator_as_a_parameter():
+    @cs.formulation
+    def analysis(z, A, y, D):
+        return cp.Problem(cp.Minimize(cp.norm1(D @ z)), [A @ z == y])
+
+    D = cs.sensing.difference(100)
+    expected = cs.AnalysisL1(A, y, D).solve("ecos").objective
+    assert np.isclose(analysis(A, y, D).solve().objective, expected)
+
+
+def test_judging_with_a_diagonal_variable_and_an_empty_constraint():
+    @cs.formulation
+    def odd(z, A, y):
+        W = cp.Variable((2, 2), diag=True, name="W")
+        constraints = [A @ z == y, W[0, 0] == z[0], z[np.array([], int)] == 0]
+        return cp.Problem(cp.Minimize(cp.norm1(z) + cp.sum_squares(W) / 100), constraints)
+
+    result = odd(A, y).judge(x)
+    assert result.status == "optimal" and np.allclose(result.variables["W"], np.diag([1, 0]))
+
+
+def test_sweeping_a_quadratic_form_and_a_parameter_called_tol():
+    @cs.formulation
+    def whitened(z, A, y, tol=0.1):
+        fit = cp.quad_form(A @ z - y, np.eye(40) + 0.1)
+        return cp.Problem(cp.Minimize(fit + tol * cp.norm1(z)))
+
+    (_, by_y), (_, by_tol) = whitened(A, y).sweep(y=[y, 2 * y]), whitened(A, y).sweep(tol=[1, 2])
+    assert np.isclose(by_y.objective, whitened(A, 2 * y).solve().objective)
+    assert np.isclose(by_tol.objective, whitened(A, y, 2).solve().objective)
