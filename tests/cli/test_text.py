@@ -235,3 +235,22 @@ def test_bare_numbers_are_never_taken_for_names(read, rows, delimiter, step):
         assert read(text, squeeze=False) == values
     except ValueError as error:
         assert "either data or" in str(error)
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize("header", [[], ["y"]])
+@pytest.mark.parametrize(
+    "cell", ['""', '"NA"', "NaN", "NaN+NaNi", "(nan+0j)", "-nan(ind)", r"\N", "Err:502", "#I/T"]
+)
+def test_a_missing_value_in_one_column_is_never_dropped(tmp_path, cell, header, place):
+    cells = ["1.5", "2.5"]
+    cells.insert(place, cell)
+    (tmp_path / "y.csv").write_text("\n".join(header + cells))
+    with pytest.raises(ValueError, match=f"line {len(header) + place + 1}, column 1"):
+        cs.read(tmp_path / "y.csv")
+
+
+def test_a_hidden_number_is_no_comment(tmp_path):
+    (tmp_path / "y.csv").write_text("######\n1.5\n######\n2.5\n")
+    with pytest.raises(ValueError, match="line 3, column 1"):
+        cs.read(tmp_path / "y.csv")

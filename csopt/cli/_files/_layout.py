@@ -134,6 +134,8 @@ class Layout:
         first, below = self.cells(self.body[0]), self._first_rows(1)
         if not below or len(first) not in {self.width, self.width - 1}:
             return False
+        if all(map(is_missing, first)):
+            return False
         values = [cell for row in below for cell in row[len(row) > 1 :]]
         if all(is_quoted(cell) and "," not in cell for cell in first) and not all(
             map(is_quoted, values)

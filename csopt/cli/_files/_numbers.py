@@ -25,9 +25,14 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 
 # A thousands separator, or a decimal mark with three digits after it.
 EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-SPREADSHEET_ERROR = r"#(?:N/[ABD]|NV|Н/Д|[¡¿]?[A-ZÀ-ÞА-Я/0]{3,12}[!?]|#++(?=[,;\t]\s*[-+]?\d))"
+SPREADSHEET_ERROR = (
+    r"#(?:[A-ZА-Я]/[A-ZА-Я]\b|NV|[¡¿]?[A-ZÀ-ÞА-Я/0]{3,12}[!?]|#++(?=[,;\t]\s*[-+]?\d))"
+)
+_NOT_FINITE = r"(?:[qs]?nan(?:\(\w*\))?|inf(?:inity)?|∞)"
 _MISSING = re.compile(
-    rf"[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|<na>|null|none|missing|[-?.*#]*|{SPREADSHEET_ERROR}",
+    rf"\(?[-+]?{_NOT_FINITE}(?:\*?[ij]| ?[-+] ?(?:{_NOT_FINITE}|{_REAL})\*?(?:im|i|j))?\)?"
+    r"|n/?a|n\.[ad]\.|<na>|na_[a-z]+_|\\n|null|none|missing|indeterminate|err:\d+|[-?.*#]*"
+    rf"|{SPREADSHEET_ERROR}",
     re.IGNORECASE,
 )
 

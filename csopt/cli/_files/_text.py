@@ -20,6 +20,8 @@ def read_table(texts: list[str], options: Options) -> Table:
     if not lines:
         raise ValueError("it holds no numbers")
     layout = Layout(lines, comments, delimiter or find_delimiter(lines, options), options)
+    if layout.width == 1:
+        _refuse_hidden_cells(layout, comments)
     shape = len(layout.body), layout.width - layout.labels
     options.admit(shape)
     mark = options.decimal or _decimal_mark(layout)
@@ -142,6 +144,17 @@ def _refuse_totals(layout: Layout) -> None:
             f"line {last.number} is labelled {label!r}; remove it if it sums up the others, "
             "or say --labels yes (labels=True) to read it as data"
         )
+
+
+def _refuse_hidden_cells(layout: Layout, comments: dict[int, str]) -> None:
+    """A spreadsheet shows #### for a number too wide for its column, and may save it so."""
+    for place, text in comments.items():
+        among_numbers = layout.body[0].number < place < layout.body[-1].number
+        if among_numbers and re.fullmatch(r"#{2,}", text.strip()):
+            raise ValueError(
+                f"line {place}, column 1: a row of # is a comment or a number that a spreadsheet "
+                "has hidden; fill it in or remove the line"
+            )
 
 
 def _refuse_octave_workspace(comments: dict[int, str]) -> None:
