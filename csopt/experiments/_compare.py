@@ -81,7 +81,7 @@ def compare(
     if k is not None:
         k = _checks.integer(k, "k")
     elif signal is not None:
-        k = int(np.count_nonzero(signal))
+        k = int(signal.reshape(len(signal), -1).any(axis=1).sum())
     contest = _Contest(problem, tol, time_limit, polish, k)
     entries = {name: contest.entry(name, method) for name, method in named.items()}
 

@@ -8,7 +8,7 @@ from .._linear import as_linear
 from .._result import Result
 
 CONVEX = ("bp", "bpdn", "lasso", "dantzig", "augmented")
-GREEDY = ("omp", "cosamp", "iht", "htp", "subspace_pursuit", "romp", "stomp")
+GREEDY = ("omp", "cosamp", "iht", "htp", "subspace_pursuit", "romp", "stomp", "exhaustive")
 NAMES = (*CONVEX, *GREEDY)
 
 

@@ -147,8 +147,8 @@ def phase_transition(
 
     Args:
         method: "bp", "bpdn", "lasso", "dantzig", "augmented", "omp", "cosamp", "iht", "htp",
-            "subspace_pursuit", "romp", "stomp", or a callable `(A, y, k)` that returns a `Result`
-            or an array.
+            "subspace_pursuit", "romp", "stomp", "exhaustive", or a callable `(A, y, k)` that
+            returns a `Result` or an array.
         deltas, rhos: Numbers in (0, 1]; by default the centres of 20 equal steps.
         trials: The number of instances in each cell.
         ensemble: The name of an ensemble in `cs.sensing`, or a callable `(m, n, rng)`.

@@ -195,3 +195,9 @@ def test_html_and_text_keep_their_shape(awkward):
 def test_bad_input(options, error, words):
     with pytest.raises(error, match=words):
         compare(**{"methods": ["auto"]} | options)
+
+
+def test_the_sparsity_of_joint_signals_counts_rows():
+    A, X = cs.sensing.gaussian(10, 16, rng=0), cs.sensing.sparse_signal(16, 2, columns=6, rng=1)
+    table = cs.compare(cs.JointSparse(A, A @ X), ["omp", "exhaustive"], X, repeats=1)
+    assert [(row["nonzeros"], row["missed"]) for row in table.rows] == [(2, 0), (2, 0)]
