@@ -140,8 +140,8 @@ def bounds(
     """Certified brackets against k: the true value lies in the band between the two lines.
 
     `brackets` is a dictionary from k to anything with `.lower` and `.upper`, or a list of such with
-    `ks` (by default 1, 2, …). `threshold` draws the level that a guarantee needs, such as ½ for the
-    null space property. Further calls on the same axes take further colours.
+    `ks` (by default their own `.k`, or else 1, 2, …). `threshold` draws the level that a guarantee
+    needs, such as ½ for the null space property. Further calls on these axes take further colours.
 
     >>> import csopt as cs
     >>> A = cs.sensing.sphere(10, 14, rng=0)
@@ -154,7 +154,8 @@ def bounds(
     brackets = _filled(brackets, "brackets")
     if not all(hasattr(each, "lower") and not isinstance(each, str) for each in brackets):
         raise TypeError("brackets must have .lower and .upper, as cs.certify.rip and nsp return")
-    at = _checks.vector(range(1, len(brackets) + 1) if ks is None else ks, "ks", len(brackets))
+    own = [getattr(each, "k", place) for place, each in enumerate(brackets, 1)]
+    at = _checks.vector(own if ks is None else ks, "ks", len(brackets))
     order = np.argsort(at)
     lower, upper = np.array([(each.lower, each.upper) for each in brackets], float)[order].T
     if threshold is not None:

@@ -156,3 +156,9 @@ def test_bad_input_leaves_no_figure(name, arguments, error, words):
     with pytest.raises(error, match=words):
         getattr(cs.plot, name)(*arguments)
     assert plt.get_fignums() == []
+
+
+def test_brackets_are_drawn_at_their_own_k():
+    A = cs.sensing.sphere(6, 8, rng=0)
+    ax = cs.plot.bounds([cs.certify.rip(A, k, method="coherence") for k in (4, 2)])
+    assert list(ax.lines[0].get_xdata()) == [2, 4]
