@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._linear import Dense, Linear, as_linear
+from ..sensing._column_norms import column_norms
 
 SMALL_ENTRIES = 2**20  # an operator, or a sparse matrix's columns, may be formed up to this size
 NEGLIGIBLE = 1e-14  # a correlation with the residual that is only rounding error
@@ -165,28 +166,8 @@ def _formed_if_small(A: Linear) -> Linear:
 
 def _column_gains(A: Linear, normalize: bool) -> np.ndarray:
     """The factors that bring each column's norm to 1, or else their root mean square."""
-    norms = _probed_norms(A) if A.matrix is None else A.column_norms
+    norms = column_norms(A)
     if not normalize:
         return np.full(len(norms), 1 / (math.sqrt(np.mean(norms**2)) or 1.0))
     real = norms > 1e-14 * norms.max()  # the rest are zero but for rounding
     return np.divide(1, norms, out=np.zeros(len(norms)), where=real)
-
-
-def _probed_norms(A: Linear) -> np.ndarray:
-    """A large operator's column norms: for random signs r, the mean of |aⱼᴴr|² is ‖aⱼ‖².
-
-    Dividing by noisy estimates would spoil an operator whose columns are alike, as most are. So
-    they are called equal unless a few probes spread further than chance explains.
-    """
-    rng = np.random.default_rng(0)
-
-    def mean_squares(probes: int) -> np.ndarray:
-        signs = (2.0 * rng.integers(2, size=A.shape[0]) - 1 for _ in range(probes))
-        return sum((abs(A.adjoint(r)) ** 2 for r in signs), np.zeros(A.shape[1])) / probes
-
-    squares = mean_squares(8)
-    mean = squares.mean()
-    by_chance = 2 / 8  # the variance of χ²/8 with eight degrees of freedom
-    if mean == 0 or (np.var(squares / mean) < 1.5 * by_chance and squares.min() > 1e-3 * mean):
-        return np.full(A.shape[1], math.sqrt(mean))
-    return np.sqrt(mean_squares(64))

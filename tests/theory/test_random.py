@@ -139,3 +139,9 @@ def test_lam_silences_noise_and_keeps_the_error_in_the_cone():
         assert np.sum((A @ h) ** 2) <= 4 * lam * abs(x).sum()
         h = cs.Lasso(A, A @ x + noise, doubled).solve().x - x
         assert abs(h[x == 0]).sum() <= 3 * abs(h[x != 0]).sum()
+
+
+def test_tau_for_a_large_operator_is_not_inflated_by_estimated_norms():
+    A = cs.sensing.partial_hadamard(2**12, 2**17, rng=0)  # its columns have norm 1
+    exact = cs.theory.choose_eta(0.1, 1, failure=0.05 / 2**17)
+    assert cs.theory.choose_tau(0.1, A) == pytest.approx(exact, rel=0.02)
