@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import _checks
+from ..theory._stability import ROBUST_DELTA, robust_nsp_constants
 from . import _relaxations
 from ._anytime import Clock, Limits, follow
 from ._bracket import Verifiable, rounded, subscript
@@ -19,7 +20,6 @@ from ._rip import RipBracket, both_exact, rip_steps
 from ._rounding import gamma, top_sum
 from ._solving import Settings
 
-_RIP_LIMIT = 4 / math.sqrt(41)
 _ROOM = 1 + 1e-12  # for the rounding of the few operations that give the constants
 
 
@@ -29,6 +29,7 @@ class ErrorBound(Verifiable):
 
     Attributes:
         holds: True if it is proved with rho < 1, False if NSP is refuted, and None otherwise.
+            The bound's truth value is `holds is True`.
         rho, tau: The constants; infinite unless it holds, as are all the bounds.
         C, D: Denoising has ‖x − x̂‖₁ ≤ C·σₖ(x)₁ + D·eta.
         nsp, rip: The brackets on αₖ and δ₂ₖ that the constants come from, or None.
@@ -52,6 +53,9 @@ class ErrorBound(Verifiable):
     def holds(self) -> bool | None:
         refuted = self.nsp is not None and self.nsp.holds is False
         return True if self.rho < 1 and self.tau < math.inf else False if refuted else None
+
+    def __bool__(self) -> bool:
+        return self.holds is True
 
     @property
     def C(self) -> float:
@@ -114,8 +118,8 @@ class ErrorBound(Verifiable):
     def _rows(self) -> dict[str, str]:
         return {
             "robust": f"rho = {rounded(self.rho)}, tau = {rounded(self.tau)}" * bool(self.holds),
-            "nsp": self.nsp._interval() if self.nsp else "",
-            "rip": self.rip._interval() if self.rip else "",
+            "nsp": "" if self.nsp is None else self.nsp._interval(),
+            "rip": "" if self.rip is None else self.rip._interval(),
             "stopped": self.stopped or "",
         }
 
@@ -147,8 +151,9 @@ def error_bound(
     """
     limits = Limits.checked(time_limit, progress)
     method = _checks.choice(method, "method", (*METHODS, "rip"))
-    either = method in ("auto", "rip")
-    matrix = checked_matrix(A).copy() if either else real_matrix(A, f"method={method!r}")
+    matrix = checked_matrix(A)
+    by_rip_alone = method == "rip" or (method == "auto" and np.iscomplexobj(matrix))
+    matrix = matrix.copy() if by_rip_alone else real_matrix(matrix, f"method={method!r}")
     k = _checks.integer(k, "k", 1, matrix.shape[1])
     settings = Settings.checked(method, ("lp", "sdp"), tight, solver, tol, max_iter, options)
     _relaxations.refuse_large_nsp(matrix, k, method, settings)
@@ -174,9 +179,9 @@ def _steps(
     if method in ("auto", "rip"):
         with clock.share(0.3 if by_nsp else 1) as part:
             for rip in rip_steps(A, min(2 * bound.k, A.shape[1]), "auto", settings, part):
-                if rip.rescaled[1] < _RIP_LIMIT or not by_nsp:
+                if rip.rescaled[1] < ROBUST_DELTA or not by_nsp:
                     yield (bound := improved(_from_rip(rip, bound.k), rip=rip))
-                if rip.rescaled[0] >= _RIP_LIMIT or both_exact(rip):
+                if rip.rescaled[0] >= ROBUST_DELTA or both_exact(rip):
                     break
     if by_nsp:
         space, last = NullSpace(A), None
@@ -191,11 +196,11 @@ def _steps(
 def _from_rip(bracket: RipBracket, k: int) -> tuple[float, float]:
     """Foucart and Rauhut's constants for A's best multiple, in ℓ1 and in A's own units."""
     delta = bracket.rescaled[1] * _ROOM + 1e-15
-    if delta >= _RIP_LIMIT:
+    if delta >= ROBUST_DELTA:
         return math.inf, math.inf
-    d = math.sqrt(1 - delta**2) - delta / 4
+    rho, tau = robust_nsp_constants(delta)
     multiple = math.sqrt(2 / (bracket.smallest.lower + bracket.largest.upper))
-    return delta / d, math.sqrt(k * (1 + delta)) / d * multiple * _ROOM
+    return rho, math.sqrt(k) * tau * multiple * _ROOM
 
 
 def _from_nsp(space: NullSpace, bracket: NspBracket) -> tuple[float, float]:

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .._linear import as_linear
 
 MAX_ENTRIES = 2**27  # the largest array that a method may allocate: 1 GiB if real
+_NOISE = 1e-13
 
 
 def checked_matrix(A: Any) -> np.ndarray:
@@ -29,7 +31,19 @@ def real_matrix(A: Any, caller: str) -> np.ndarray:
             f"{caller} is for real matrices only, and A is complex. For real signals pass "
             "np.vstack([A.real, A.imag]); for complex ones use rip, coherence, spark or error_bound"
         )
+    _warn_of_noise_rows(matrix)
     return np.array(matrix, order="C")
+
+
+def _warn_of_noise_rows(A: np.ndarray) -> None:
+    """A proof would lean on such a row as on any other, though no solver could."""
+    sizes = abs(A).max(axis=1)
+    if len(rows := np.flatnonzero((sizes > 0) & (sizes < _NOISE * sizes.max()))):
+        warn(
+            f"row {rows[0]} of A is below {_NOISE:g} of its largest entry, and counts as a full "
+            "measurement; if it is rounding noise, as a DFT's imaginary part can be, remove it",
+            UserWarning,
+        )
 
 
 def too_large(method: str, A: np.ndarray, limit: str, instead: str) -> ValueError:

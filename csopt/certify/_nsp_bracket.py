@@ -19,6 +19,7 @@ class NspBracket(Bracket):
     Attributes:
         k: The sparsity.
         holds: True if αₖ < ½ is proved, False if αₖ ≥ ½ is, and None if the bracket holds ½.
+            The bracket's truth value is `holds is True`.
         witness: A null vector, with ‖v‖₁ = 1, whose share is `lower`; None if none was found.
         signal: Where NSP fails, a k-sparse signal that basis pursuit does not recover: the
             witness's k largest entries. `signal - witness` has the same samples and no larger
@@ -37,6 +38,9 @@ class NspBracket(Bracket):
     @property
     def holds(self) -> bool | None:
         return True if self.upper < 0.5 else False if self.lower >= 0.5 else None
+
+    def __bool__(self) -> bool:
+        return self.holds is True
 
     @property
     def signal(self) -> np.ndarray | None:

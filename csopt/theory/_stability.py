@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ._arguments import Delta, isometry_constant, norm
 
+# Recovery follows from δ₂ₖ below this, for real and complex signals (Foucart and Rauhut).
+ROBUST_DELTA = 4 / math.sqrt(41)
+
 
 def stability_constants(delta: Delta) -> tuple[float, float]:
     """(C, D) such that denoising gives ‖x − x̂‖₂ ≤ C·σₖ(x)₁/√k + D·eta (Candès).
@@ -58,7 +61,7 @@ def robust_nsp_constants(delta: Delta) -> tuple[float, float]:
     >>> cs.theory.robust_nsp_constants(0.6)
     (0.92307..., 1.94601...)
     """
-    delta = isometry_constant(delta, "δ₂ₖ < 4/√41 ≈ 0.6247", 4 / math.sqrt(41))
+    delta = isometry_constant(delta, "δ₂ₖ < 4/√41 ≈ 0.6247", ROBUST_DELTA)
     d = math.sqrt(1 - delta**2) - delta / 4
     return delta / d, math.sqrt(1 + delta) / d
 

@@ -9,6 +9,8 @@ from csopt import certify
 from tests.certify import oracles
 from tests.certify.oracles import KINDS
 
+pytestmark = pytest.mark.filterwarnings("ignore:row .* of A is below")  # scaled so on purpose
+
 ALL_KINDS = [*KINDS, "extreme"]
 each_kind = pytest.mark.parametrize("kind", ALL_KINDS)
 

@@ -91,3 +91,16 @@ def test_no_bound_without_the_property():
     assert (refuted.holds, open_.holds) == (False, None)
     assert refuted.denoise(0) == refuted.dantzig(0) == open_.C == np.inf
     assert refuted.verify(A) and "NSP fails" in repr(refuted)
+
+
+@pytest.mark.parametrize("ask", [certify.nsp, certify.error_bound])
+def test_only_a_proved_answer_is_true(ask):
+    assert ask([[1, 0, 1], [0, 1, 1]], 1)
+    assert not (refuted := ask([[1, 1]], 1))
+    assert "α₁" in repr(refuted)
+
+
+def test_a_row_of_rounding_noise_is_pointed_out():
+    F = np.exp(-2j * np.pi * np.outer([1, 4], range(8)) / 8)
+    with pytest.warns(UserWarning, match="row 3 of A"):
+        certify.nsp(np.vstack([F.real, F.imag]), 1)
