@@ -1,6 +1,5 @@
 """`csopt certify`: the library's brackets, and what follows from them in plain words."""
 
-import math
 import time
 from argparse import Namespace
 from dataclasses import dataclass, field
@@ -10,11 +9,9 @@ import numpy as np
 
 from .. import _checks, certify
 from .._linear import as_linear
+from ..theory._stability import ROBUST_DELTA
 from ._inputs import read_matrix
 from ._report import Report
-
-# Recovery follows from δ₂ₖ below this, for real and complex signals (Foucart and Rauhut).
-_RECOVERING_DELTA = 4 / math.sqrt(41)
 
 
 @dataclass
@@ -33,10 +30,12 @@ def run(args: Namespace) -> Report:
     is_complex = as_linear(A).is_complex
     if args.k is not None:
         found = _at_sparsity(A, args, seconds, is_complex)
-    elif args.method != "auto" or args.property or is_complex:
-        raise ValueError("--method, --property and complex matrices need a sparsity; give -k")
-    else:
+    elif args.property:
+        raise ValueError("--property needs a sparsity; give -k")
+    elif args.method in ("auto", "exact") and not is_complex:
         found = _largest_sparsity(A, seconds)
+    else:
+        found = _rising_sparsity(A, args.method, seconds, is_complex)
 
     verdicts = {"proved": found.proved, "refuted": found.refuted, "open": found.open}
     lines = [source, ""]
@@ -59,6 +58,30 @@ def _largest_sparsity(A: Any, seconds: float) -> _Findings:
         first, last = bracket.lower + 1, bracket.upper
         counts = _entries(last) if first == last else f"{first} to {_entries(last)}"
         found.open.append(f"whether basis pursuit recovers every signal with {counts}.")
+    return found
+
+
+def _rising_sparsity(A: Any, method: str, seconds: float, is_complex: bool) -> _Findings:
+    """Try k = 1, 2, … for as long as this method proves recovery."""
+    found, deadline, n = _Findings(), time.monotonic() + seconds, A.shape[1]
+    for k in range(1, n + 1):
+        limits: Any = {"method": method, "time_limit": max(deadline - time.monotonic(), 1e-3)}
+        if method == "coherence" or (is_complex and method != "lp"):
+            bracket: Any = certify.rip(A, min(2 * k, n), **limits)
+            found.brackets["rip_2k"] = bracket
+            holds = True if bracket.rescaled[1] < ROBUST_DELTA else None
+        else:
+            bracket = found.brackets["nsp"] = certify.nsp(A, k, decide=True, **limits)
+            holds = bracket.holds
+        if holds is False:
+            found.refuted.append(_fails(k, bracket.signal))
+            break
+        if holds:
+            found.proved = [_recovers(k)]
+        if not holds or (k < n and bracket.stopped == "interrupt"):
+            found.open.append(_is_open(k + 1 if holds else k))
+            break
+    found.settled = not found.open
     return found
 
 
@@ -87,11 +110,11 @@ def _at_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _
     asks_recovery = args.property != "rip"
     if asks_recovery and not with_nsp:
         double = bound("rip_2k", certify.rip, min(2 * k, A.shape[1]), 0.5)
-        found.holds = True if double.rescaled[1] < _RECOVERING_DELTA else None
+        found.holds = True if double.rescaled[1] < ROBUST_DELTA else None
     if found.holds:
         found.proved.append(_recovers(k))
     elif asks_recovery and found.holds is None:
-        found.open.append(f"whether basis pursuit recovers every signal with {_entries(k)}.")
+        found.open.append(_is_open(k))
     found.settled = found.holds is not None
 
     # Once recovery is settled, nobody should wait a minute for a second opinion.
@@ -116,6 +139,10 @@ def _entries(k: int) -> str:
 
 def _recovers(k: int) -> str:
     return f"basis pursuit recovers every signal with at most {_entries(k)}."
+
+
+def _is_open(k: int) -> str:
+    return f"whether basis pursuit recovers every signal with {_entries(k)}."
 
 
 def _fails(k: int, signal: np.ndarray) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._errors import warn
 from ._files._contents import Contents, Options, Table, listed
 from ._files._read import as_vector, checked_options, opened, pick
 from ._files._write import FIGURE_SUFFIXES, check_output
@@ -43,27 +44,22 @@ def check_outputs(args: Namespace, suffixes: Collection[str] = ()) -> None:
 
 
 def read_data(args: Namespace) -> Data:
-    one_file, names = args.samples_file is None, []
+    names = []
     with opened(args.file, _options(args, 0)) as contents:
         A, name = _matrix(contents, args.matrix)
         matrix = f"variable {name} of " if name else ""
-        if isinstance(contents, Table):
-            column = _samples_column(contents, args.samples if one_file else None)
-            if column is None and one_file:
-                raise ValueError(
-                    "it has no samples; give a second file, or name their column with --samples "
-                    "(a name, a number from 0, or last)"
-                )
-            names = [name for j, name in enumerate(contents.names) if j != column]
-            if column is not None:
-                A, matrix = _without(contents, column)
-                y, samples = contents.values[:, [column]], f"column {_name(contents, column)}"
-        elif one_file:
+        if args.samples_file is None:
             y, samples = _samples(contents, args.samples, besides=name)
+            column = _own_column(contents, args.samples)
     if args.samples_file is not None:
-        with opened(args.samples_file, _options(args, 1)) as contents:
-            y, samples = _samples(contents, args.samples)
+        with opened(args.samples_file, _options(args, 1)) as second:
+            y, samples = _samples(second, args.samples)
         samples = f"{samples} of {args.samples_file}" if samples else str(args.samples_file)
+        column = _repeated_column(contents, args.samples, y)
+    if isinstance(contents, Table):
+        names = [name for j, name in enumerate(contents.names) if j != column]
+        if column is not None:
+            A, matrix = _without(contents, column)
     y = _checks.samples(y, A.shape, ndim=2)
     if args.center:
         A, y = _centred(A, _options(args, 0)), y - y.mean(axis=0)
@@ -155,6 +151,32 @@ def _samples_column(table: Table, name: str | None) -> int | None:
         for spelling in (candidate, candidate.upper()):
             if spelling in table.names and not names & neighbours:
                 return table.position(spelling)
+    return None
+
+
+def _own_column(contents: Contents, name: str | None) -> int | None:
+    """The column of samples in a table that is the only file."""
+    if not isinstance(contents, Table):
+        return None
+    if (column := _samples_column(contents, name)) is None:
+        raise ValueError(
+            "it has no samples; give a second file, or name their column with --samples "
+            "(a name, a number from 0, or last)"
+        )
+    return column
+
+
+def _repeated_column(contents: Contents, name: str | None, y: Any) -> int | None:
+    """A column that is named like the samples and equals them. Any other belongs to A."""
+    if not isinstance(contents, Table):
+        return None
+    column = _samples_column(contents, name if name in contents.names else None)
+    if column is None or np.array_equal(contents.values[:, column], as_vector(y)):
+        return column
+    warn(
+        f"column {_name(contents, column)} differs from the samples, so it is part of A",
+        UserWarning,
+    )
     return None
 
 

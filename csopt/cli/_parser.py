@@ -145,7 +145,7 @@ def _certify(parser: argparse.ArgumentParser) -> None:
         type=_name,
         default="auto",
         choices=["auto", "exact", "sdp", "lp", "coherence"],
-        help="with -k, how to prove; lp is for NSP and coherence for RIP (default: auto)",
+        help="how to prove; lp is for NSP and coherence for RIP (default: auto)",
     )
     add("--time-limit", type=float, default=60, metavar="S", help="seconds in all (default: 60)")
 

@@ -190,7 +190,7 @@ def test_a_limit_is_not_solved(csopt):
         ("recover p.npz -o x.csv --plot x.bmp", "must end in"),
         ("compare p.npz --solvers auto,nonesuch", "nonesuch"),
         ("compare p.npz -k 2", "greedy"),
-        ("certify A.csv --method sdp", "give -k"),
+        ("certify A.csv --property rip", "give -k"),
         ("certify A.csv -k 41", "-k must be"),
         ("certify A.csv -k 2 --property rip --method lp", "NSP alone"),
         ("phase --deltas 1:2", "0.1:0.9:5"),
@@ -295,3 +295,20 @@ sys.exit(main(["phase", "--json"]))
     done = python(["-c", code])
     assert json.loads(done.stdout) == {"format": "csopt-phase", "version": 1, "gap": None}
     assert done.returncode == 1 and "buffered by C" in done.stderr
+
+
+@pytest.mark.parametrize(("method", "largest"), [("exact", 2), ("lp", 2), ("coherence", 1)])
+def test_certify_finds_the_largest_sparsity_by_any_method(csopt, method, largest):
+    np.save("S.npy", scipy.linalg.null_space(np.ones((1, 5))).T)  # αₖ = k/5, δₖ = (k−1)/4
+    report = csopt(f"certify S.npy --method {method} --json").json
+    assert f"at most {largest} non-zero" in report["proved"][0]
+    assert len(report["open"]) == (method == "coherence") != len(report["refuted"])
+
+
+def test_a_column_leaves_the_matrix_only_if_it_holds_the_samples(csopt):
+    np.savetxt("rgb.csv", A[:, :3], delimiter=",", header="r,g,b", comments="")
+    done = csopt("recover rgb.csv y.csv --lam 0.1 --json")
+    assert len(done.json["x"]) == 3
+    assert "column b differs from the samples" in done.err
+    done = csopt("recover rgb.csv rgb.csv --samples g --lam 0.1 --json")
+    assert (len(done.json["x"]), done.err) == (2, "")
