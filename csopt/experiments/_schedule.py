@@ -8,7 +8,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from .. import _checks
-from ._workers import Parcel, local_pool, trial_settings
+from ._workers import Parcel, kill, local_pool, trial_settings
 
 _LARGEST_BATCH = 25
 _FEWEST_BATCHES = 512  # so that a cluster has work for every core
@@ -75,7 +75,7 @@ class Scheduler:
         try:
             lost = _drain(pool, parcel, queue, 1 if alone else 3 * workers, finish, _pool_broke)
         except BaseException:
-            pool.shutdown(kill_workers=True)
+            kill(pool)
             raise
         pool.shutdown()
         return lost

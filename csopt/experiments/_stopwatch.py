@@ -8,7 +8,7 @@ from typing import Any
 
 from .._errors import ConvergenceWarning
 from ._scoring import FAILURES, private_copy
-from ._workers import Parcel, local_pool
+from ._workers import Parcel, kill, local_pool
 
 _WARM_UP_SECONDS = 3.0  # a first call may import and compile, on top of its limit
 _TRANSIT_SECONDS = 0.5
@@ -62,7 +62,10 @@ def _calls_elsewhere(limit: float, parcel: Parcel) -> Iterator[tuple[Any, float]
             yield future.result()
             patience = limit + _TRANSIT_SECONDS
     finally:
-        pool.shutdown(kill_workers=not idle)
+        if idle:
+            pool.shutdown()
+        else:
+            kill(pool)
 
 
 def _hold(parcel: Parcel) -> None:

@@ -2,13 +2,15 @@
 
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property, lru_cache
+from queue import Empty
 from typing import Any
 
 _THREAD_SETTINGS = (
@@ -53,9 +55,18 @@ def local_pool(workers: int, *, one_thread: bool) -> Any:
     return ProcessPoolExecutor(workers, initializer=_prepare, initargs=(os.getpid(),), env=env)
 
 
+def kill(pool: Any) -> None:
+    """Stop a local pool at once. Its manager thread would trip over tasks that still wait."""
+    with suppress(Empty, AttributeError):
+        while True:
+            pool._work_ids.get_nowait()
+    pool.shutdown(kill_workers=True)
+
+
 def _prepare(parent: int) -> None:
     from tqdm import tqdm
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
 
     def watch() -> None:

@@ -32,7 +32,7 @@ def test_basis_pursuit_follows_the_theory():
 
 
 @pytest.mark.parametrize("noise", [0, 1e-3])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "exhaustive"])
 def test_every_name_recovers_the_easy_and_misses_the_impossible(name, noise):
     options = {"deltas": 0.5, "rhos": [0.04, 1], "signal": "signs", "success": 0.05}
     phase = run(name.upper(), 100, noise=noise, **options)
@@ -192,3 +192,8 @@ def test_progress_is_shown_only_when_watched(capfd, monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
     run(slow_at_first)
     assert f"/{TOTAL}" in sys.stderr.getvalue()
+
+
+def test_the_exhaustive_search_recovers_up_to_half_the_samples():
+    phase = cs.phase_transition("exhaustive", 12, deltas=0.5, rhos=[0.5, 1], rng=0, workers=1)
+    assert phase.success.tolist() == [[1, 0]]

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import signal
 import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -9,6 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import csopt as cs
+from csopt.experiments._workers import kill, local_pool
 from tests.experiments.decoders import SMALL, thresholding
 
 
@@ -112,3 +114,12 @@ def test_dask_with_workers_that_die(client, tmp_path):
 def test_a_dask_client_serves_as_an_executor(client):
     phase = run(lambda A, y, k: one_thread(A, y, k), executor=client)
     assert np.array_equal(phase.errors, run(thresholding, workers=1).errors)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_pool_with_waiting_tasks_is_killed_quietly():
+    pool = local_pool(1, one_thread=True)
+    assert pool.submit(signal.getsignal, signal.SIGINT).result() == signal.SIG_IGN
+    futures = [pool.submit(abs, 1) for _ in range(500)]
+    kill(pool)
+    assert all(future.done() for future in futures)
