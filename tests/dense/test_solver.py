@@ -188,3 +188,9 @@ def test_dependent_rows_that_contradict_under_a_quadratic_objective():
         problem = cp.Problem(cp.Minimize(cp.sum_squares(z)), [low_rank @ z == samples, z >= 0])
         problem.solve(solver=DenseInteriorPoint())
         assert problem.status == "infeasible"
+
+
+def test_an_infinite_time_limit_is_none():
+    z = cp.Variable(100)
+    problem = cp.Problem(cp.Minimize(cp.norm1(z)), [A @ z == A @ x])
+    assert np.isclose(problem.solve(solver=DenseInteriorPoint(), time_limit=np.inf), 4)

@@ -86,7 +86,8 @@ class DenseInteriorPoint(ConicSolver):
             raise TypeError(
                 f"the dense solver has no option {min(unknown)!r}; it has {', '.join(_OPTIONS)}"
             )
-        seconds = _checks.number(options.get("time_limit", 1e18), "time_limit")
+        seconds = options.get("time_limit", np.inf)
+        seconds = 1e18 if seconds == np.inf else _checks.number(seconds, "time_limit")
         limits = Limits(
             tol=_checks.number(options.get("tol", 1e-8), "tol", strict=True),
             max_iter=_checks.integer(options.get("max_iter", MAX_ITER), "max_iter"),
