@@ -1,5 +1,6 @@
 """What every formulation offers, built-in or declared by the user."""
 
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -223,10 +224,10 @@ class Formulation(ABC):
         values = keywords.pop(name)
         if isinstance(values, str) or not np.iterable(values):
             raise TypeError(f"{name} must be a list of values to try, got {values!r}")
-        m, shape = len(self._y), getattr(values, "shape", ())
-        if name == "y" and len(shape) == 2 and shape[0] == m != shape[1]:
+        shape = list(getattr(values, "shape", ()))
+        if name == "y" and len(shape) == 2 and shape[0] == len(self._y) != shape[1]:
             raise ValueError(
-                f"y has shape {shape}, but a sweep takes one y from each row; pass its transpose"
+                f"y is {shape[0]}×{shape[1]}, but a sweep goes over rows; pass its transpose"
             )
         return name, list(values)
 
@@ -270,4 +271,8 @@ def _announced(result: Result, request: Request) -> Result:
 def _brief(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:g}"
-    return f"<{'×'.join(map(str, value.shape))}>" if getattr(value, "shape", ()) else repr(value)
+    return (
+        f"<{'×'.join(map(str, value.shape))}>"
+        if getattr(value, "shape", ())
+        else reprlib.repr(value)
+    )

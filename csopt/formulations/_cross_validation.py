@@ -1,5 +1,6 @@
 """Choosing a parameter by cross-validation over the samples."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,7 +79,7 @@ def cross_validate(
         spread = np.where(np.isfinite(errors), errors, 0).std(axis=0, ddof=1)
         return CrossValidation(
             parameter=name,
-            values=np.array(values),
+            values=_as_array(values),
             errors=mean,
             standard_errors=np.where(np.isfinite(mean), spread / np.sqrt(folds), np.inf),
             best=best.item() if isinstance(best, np.generic) else best,
@@ -88,6 +89,14 @@ def cross_validate(
         f"no value of {name} lets the constraints be met on every fold and on all the samples; "
         "try looser ones"
     )
+
+
+def _as_array(values: list[Any]) -> np.ndarray:
+    """Numbers as NumPy stacks them; anything else, such as lists of groups, as objects."""
+    with suppress(ValueError):
+        if (stacked := np.array(values)).dtype.kind in "biufc":
+            return stacked
+    return np.fromiter(values, object)
 
 
 def _feasible_results(

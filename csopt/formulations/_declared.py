@@ -94,7 +94,12 @@ class Declared(Formulation):
         is_complex = self._A.is_complex or y.dtype.kind == "c"
         z = cp.Variable((self._A.shape[1], *y.shape[1:]), complex=is_complex, name="z")
         A = self._matrix.copy() if sp.issparse(self._matrix) else read_only(self._matrix)
-        problem = type(self)._declare(z, A, y.copy(), **self._values)
+        try:
+            problem = type(self)._declare(z, A, y.copy(), **self._values)
+        except ValueError as error:
+            if "dtype=object" in str(error):  # SciPy's word for an operator times an expression
+                error.add_note(f"cvxpy takes no operators; pass one to {name} as a parameter")
+            raise
         if not isinstance(problem, cp.Problem):
             raise TypeError(
                 f"{name} must return a cvxpy.Problem, such as cp.Problem(cp.Minimize(...), [...]); "
@@ -136,10 +141,19 @@ class Declared(Formulation):
             self._y[rows],
             self._matrix[rows],
         )
-        other._values = {
-            name: value[rows] if m != n and getattr(value, "shape", None) == (m,) else value
-            for name, value in self._values.items()
-        }
+        other._values = dict(self._values)
+        for name, value in self._values.items() if m != n else ():
+            if isinstance(value, list | tuple) and len(value) == m:
+                other._values[name] = [value[row] for row in rows]
+            elif getattr(value, "shape", None) == (m,):
+                other._values[name] = value[rows]
+        try:
+            other._declaration()
+        except (ValueError, IndexError) as error:
+            raise ValueError(
+                f"cross-validation declares {type(self).__name__} on {len(rows)} of its {m} "
+                f"samples, so every size in it must follow from A and y; that failed: {error}"
+            ) from error
         return other
 
     def _solve(self, request: Request, budget: Budget, memory: dict[str, Any]) -> Result:

@@ -292,3 +292,22 @@ def test_sweeping_a_quadratic_form_and_a_parameter_called_tol():
     (_, by_y), (_, by_tol) = whitened(A, y).sweep(y=[y, 2 * y]), whitened(A, y).sweep(tol=[1, 2])
     assert np.isclose(by_y.objective, whitened(A, 2 * y).solve().objective)
     assert np.isclose(by_tol.objective, whitened(A, y, 2).solve().objective)
+
+
+def test_cross_validation_with_lists_and_with_fixed_sizes():
+    @cs.formulation
+    def grouped(z, A, y, trust, groups):
+        fit = cp.sum_squares(cp.multiply(trust, A @ z - y))
+        return cp.Problem(cp.Minimize(fit + sum(cp.norm(z[group]) for group in groups) / 100))
+
+    right = [list(range(4)), *(list(range(j, j + 8)) for j in range(4, 100, 8))]
+    wrong = [list(range(30)), list(range(30, 60)), list(range(60, 100))]
+    found = grouped(A, y, [1.0] * 40, wrong).cross_validate(groups=[wrong, right])
+    assert found.best == right and found.values[0] == wrong
+
+    @cs.formulation
+    def fixed(z, A, y, lam=1):
+        return cp.Problem(cp.Minimize(cp.norm(np.eye(40) @ (A @ z - y)) + lam * cp.norm1(z)))
+
+    with pytest.raises(ValueError, match="on 32 of its 40 samples"):
+        fixed(A, y).cross_validate(lam=[1, 2])
