@@ -1,7 +1,7 @@
 """One way to use A, whether it is an array, a sparse matrix or an operator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -174,15 +174,27 @@ class Operator(Linear):
 
     @cached_property
     def column_norms(self) -> np.ndarray:
-        m, n = self.shape
-        exact = m * n <= _PROBED_ENTRIES
-        rng = np.random.default_rng(0)
-        count = m if exact else max(4, min(64, 4 * _PROBED_ENTRIES // n))
-        squares = np.zeros(n)
-        for i in range(count):  # for random signs r, the mean of |aⱼᴴr|² is ‖aⱼ‖²
-            r = np.eye(1, m, i)[0] if exact else rng.choice([-1.0, 1.0], m)
-            squares += np.abs(self.adjoint(r)) ** 2
-        return np.sqrt(squares if exact else squares / count)
+        """For random signs r, the mean of |aⱼᴴr|² is ‖aⱼ‖².
+
+        Noisy estimates would misrepresent an operator whose columns are alike, as most are. So they
+        are called equal unless a few probes spread further than chance explains.
+        """
+        (m, n), rng = self.shape, np.random.default_rng(0)
+
+        def total(probes: Iterable[np.ndarray]) -> np.ndarray:
+            return sum((abs(self.adjoint(r)) ** 2 for r in probes), np.zeros(n))
+
+        def estimate(count: int) -> np.ndarray:
+            return total(2.0 * rng.integers(2, size=m) - 1 for _ in range(count)) / count
+
+        if m * n <= _PROBED_ENTRIES:
+            return np.sqrt(total(np.eye(1, m, i)[0] for i in range(m)))
+        squares = estimate(8)
+        mean = squares.mean()
+        by_chance = 2 / 8  # the variance of χ²/8 with eight degrees of freedom
+        if mean == 0 or (np.var(squares / mean) < 1.5 * by_chance and squares.min() > 1e-3 * mean):
+            return np.full(n, np.sqrt(mean))
+        return np.sqrt(estimate(64))
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

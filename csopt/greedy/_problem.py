@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import _checks
 from .._linear import Dense, Linear, as_linear
-from ..sensing._column_norms import column_norms
 
 SMALL_ENTRIES = 2**20  # an operator, or a sparse matrix's columns, may be formed up to this size
 NEGLIGIBLE = 1e-14  # a correlation with the residual that is only rounding error
@@ -166,7 +165,7 @@ def _formed_if_small(A: Linear) -> Linear:
 
 def _column_gains(A: Linear, normalize: bool) -> np.ndarray:
     """The factors that bring each column's norm to 1, or else their root mean square."""
-    norms = column_norms(A)
+    norms = A.column_norms
     if not normalize:
         return np.full(len(norms), 1 / (math.sqrt(np.mean(norms**2)) or 1.0))
     real = norms > 1e-14 * norms.max()  # the rest are zero but for rounding

@@ -46,6 +46,8 @@ def plan(task: Task) -> tuple[list[str], list[str]]:
         exact_first, large = dense or m <= 2048, n > 512
     else:
         exact_first, large = held or m <= 512, min(m, n) > 2048
+        if task.kind is Kind.DENOISE and not exact:  # mixed norms, which cvxpy is slow to compile
+            large |= task.zeros().size > 2000
     if not exact_first:
         return ["matrix_free", *exact], []
     return (exact, ["matrix_free"]) if held and not large else ([*exact, "matrix_free"], [])

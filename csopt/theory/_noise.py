@@ -7,7 +7,6 @@ from scipy.special import chdtri
 
 from .. import _checks
 from .._linear import as_linear
-from ..sensing._column_norms import column_norms
 from ._arguments import probability
 
 
@@ -42,7 +41,7 @@ def choose_tau(sigma: float, A: Any, *, failure: float = 0.05, complex: bool = F
     A = as_linear(A)
     is_complex = _checks.flag(complex, "complex") or A.is_complex
     one_column = choose_eta(sigma, 1, failure=probability(failure) / A.shape[1], complex=is_complex)
-    return one_column * float(column_norms(A).max())
+    return one_column * float(A.column_norms.max())
 
 
 def choose_lam(

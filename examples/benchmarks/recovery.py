@@ -140,6 +140,7 @@ def pursuit_in_cvxpy(m, n, correlation):
 def lasso(m, n, correlation):
     A, x, noise = instance(m, n, correlation, 0.15)
     y, F = A @ x + noise, np.asfortranarray(A)
+    skglm.Lasso(alpha=1e-4, fit_intercept=False).fit(F[:, :50], y)  # compiles it
     for share in (0.1, 0.01):
         lam = share * np.abs(A.T @ y).max()
 
