@@ -92,6 +92,8 @@ class Scaled:
         a, w, b = self._a, self._w, float(np.linalg.norm(task.y)) or 1.0
         if task.kind is Kind.LASSO and task.level > 0:  # an objective near 1, however small lam is
             b = min(b, np.sqrt(task.level * w * b / a))
+        elif task.kind in (Kind.DENOISE, Kind.ANALYSIS) and task.level > 0:
+            b /= np.sqrt(task.y.size)  # ECOS stalls on a long cone unless its entries are near 1
         self._b = b
         unit = {Kind.LASSO: a * b / w, Kind.CONSTRAINED: b * w / a, Kind.DANTZIG: a * b}
         return task.y / b, task.level / unit.get(task.kind, b)
