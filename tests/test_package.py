@@ -20,7 +20,7 @@ import csopt as cs
 ROOT = Path(cs.__file__).parent
 # From the bottom. The other modules csopt/_*.py lie below them all.
 LAYERS = [
-    {"_linear", "_cvxpy_internals"},
+    {"_linear", "_cvxpy_internals", "_parallel"},
     {"_solving"},
     {"_model", "_cones", "_files", "sensing", "theory"},
     {"solvers"},

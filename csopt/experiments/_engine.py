@@ -11,10 +11,10 @@ import numpy as np
 from .. import _checks
 from .._checks import Seed
 from .._errors import warn
+from .._parallel import Scheduler
 from .._progress import progress_bar
 from ._checkpoint import Checkpoint
 from ._design import Design, Outcome, Trial
-from ._schedule import Scheduler
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from time import perf_counter
 from typing import Any
 
 from .._errors import ConvergenceWarning
+from .._parallel import Parcel, kill, local_pool
 from ._scoring import FAILURES, private_copy
-from ._workers import Parcel, kill, local_pool
 
 _WARM_UP_SECONDS = 3.0  # a first call may import and compile, on top of its limit
 _TRANSIT_SECONDS = 0.5

@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import csopt as cs
-from csopt.experiments._workers import kill, local_pool
+from csopt._parallel import kill, local_pool
 from tests.experiments.decoders import SMALL, thresholding
 
 
