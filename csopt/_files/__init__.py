@@ -12,8 +12,8 @@ _numbers   the spellings of a number
 _write     writing, whole or not at all
 """
 
-from ._contents import Contents, Options, Table, listed
-from ._read import as_vector, checked_options, opened, pick, read
+from ._contents import Contents, Options, Table, Variable, find, flattened, listed
+from ._read import as_vector, bounded, checked_options, opened, pick, read
 from ._write import ARRAY_SUFFIXES, FIGURE_SUFFIXES, check_output, replacing, write_array
 
 __all__ = [
@@ -22,9 +22,13 @@ __all__ = [
     "Contents",
     "Options",
     "Table",
+    "Variable",
     "as_vector",
+    "bounded",
     "check_output",
     "checked_options",
+    "find",
+    "flattened",
     "listed",
     "opened",
     "pick",

@@ -1,8 +1,8 @@
 """What every format's reader is told, and what it gives back."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,18 +35,26 @@ class Options:
 
 @dataclass(frozen=True)
 class Variable:
-    """An array in a file, not read until it is wanted."""
+    """An array in a file, or a struct of `fields`. Neither is read until it is wanted."""
 
     shape: tuple[int, ...]
     load: Callable[[], Any]
+    fields: Callable[[], Mapping[str, "Variable"]] = dict
 
 
 @dataclass(frozen=True)
 class Table:
-    """A file's one unnamed array, with the names of its columns if it has a header."""
+    """A file's one array, with the names of its columns if it has a header.
+
+    A column that is not all numbers has a message in `faults`. It is an error only when wanted.
+    """
 
     values: Any
     names: Sequence[str] = ()
+    faults: Mapping[int, str] = field(default_factory=dict)  # in the order of the file
+    labels: str | None = None  # what a column of row labels is called, if one was found
+    variable: str | None = None  # what the whole array is called, if the file says
+    may_have_header: bool = False  # whether `header=True` would take the first row away
 
     def position(self, name: str) -> int:
         """The column with this name; or "last"; or, without a header, this number from 0."""
@@ -64,8 +72,64 @@ class Table:
         known = listed(self.names) if self.names else f"unnamed: say 0 to {width - 1}, or last"
         raise ValueError(f"there is no column {name!r}; the columns are {known}")
 
+    def column(self, position: int) -> Any:
+        self._require_numbers([position])
+        return self.values[:, [position]]
+
+    def has(self, name: str) -> bool:
+        """Whether the header has this name."""
+        return name in self.names or name == self.labels
+
+    def positions(self, names: Iterable[str]) -> set[int]:
+        """The columns with these names, but for the row labels, which are left out already."""
+        found = set()
+        for name in names:
+            if self.labels is not None and not self.names and name.isdecimal():
+                raise ValueError(
+                    f"column {name} could be counted with the row labels or without; "
+                    "say --labels no (labels=False) to count them, or --labels yes (labels=True)"
+                )
+            if name in self.names:
+                found |= {j for j, other in enumerate(self.names) if other == name}
+            elif name != self.labels:
+                found.add(self.position(name))
+        return found
+
+    def without(self, positions: Collection[int]) -> Any:
+        self._require_numbers(self.faults.keys() - positions)
+        if not positions:
+            return self.values
+        if len(positions) == self.values.shape[1]:
+            raise ValueError("every one of its columns is left out")
+        return self.values[:, np.delete(np.arange(self.values.shape[1]), list(positions))]
+
+    def _require_numbers(self, positions: Collection[int]) -> None:
+        for position, fault in self.faults.items():
+            if position in positions:
+                raise ValueError(fault)
+
 
 Contents = Table | Mapping[str, Variable]
+
+
+def flattened(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables, with each struct replaced by its fields under dotted names."""
+    flat: dict[str, Variable] = {}
+    for name, variable in variables.items():
+        fields = flattened(variable.fields())
+        flat |= {f"{name}.{key}": value for key, value in fields.items()} or {name: variable}
+    return flat
+
+
+def find(variables: Mapping[str, Variable], name: str) -> Variable | None:
+    """The variable with this name; or the field with this dotted name, or alone with its end."""
+    if name in variables:
+        return variables[name]
+    struct, _, rest = name.partition(".")
+    if struct in variables:
+        return find(variables[struct].fields(), rest)
+    ending = [value for key, value in flattened(variables).items() if key.endswith(f".{name}")]
+    return ending[0] if len(ending) == 1 else None
 
 
 def listed(names: Iterable[str]) -> str:

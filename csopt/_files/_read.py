@@ -4,7 +4,7 @@ import codecs
 import gzip
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from .. import _checks
-from ._contents import MAX_ENTRIES, Contents, Options, Table, listed
+from ._contents import MAX_ENTRIES, Contents, Options, Table, Variable, find, flattened, listed
 from ._lines import decode
 from ._numpy import read_npy, read_npz
 from ._text import read_table
@@ -25,6 +25,7 @@ def read(
     path: str | os.PathLike[str],
     name: str | None = None,
     *,
+    drop: str | Iterable[str] = (),
     squeeze: bool = True,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -44,6 +45,7 @@ def read(
         path: The file. Its contents decide the format.
         name: A variable, needed if the file has several; or a table's column: its name, "last",
             or where there is no header its number from "0".
+        drop: A column to leave out, such as one of text, or several; named as for `name`.
         squeeze: Whether a single row or column comes back as a dense one-dimensional vector.
         delimiter: The character between cells; " " stands for any run of white space.
         decimal: The decimal mark, "." or ",". The other may then separate thousands.
@@ -62,6 +64,9 @@ def read(
     """
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be a string, got {name!r}")
+    dropped = list(drop) if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
+    if not all(isinstance(column, str) for column in dropped):
+        raise TypeError(f"drop must be a string or several, such as 'id' or '0'; got {drop!r}")
     _checks.flag(squeeze, "squeeze")
     options = checked_options(
         delimiter=delimiter,
@@ -73,7 +78,7 @@ def read(
         max_entries=max_entries,
     )
     with opened(path, options) as contents:
-        values = pick(contents, name)
+        values = pick(contents, name, dropped)
     return as_vector(values) if squeeze else values
 
 
@@ -100,35 +105,48 @@ def checked_options(**keywords: Any) -> Options:
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str], options: Options) -> Iterator[Contents]:
-    """The file's contents. What goes wrong while it is open is reported under its name."""
-    with Path(path).open("rb") as file:
+def opened(
+    path: str | os.PathLike[str], options: Options, piped: bytes | None = None
+) -> Iterator[Contents]:
+    """The contents of the file, or of bytes `piped` under its name. Errors carry that name."""
+    with Path(path).open("rb") if piped is None else io.BytesIO(piped) as file:
         try:
-            source = file if file.seekable() else io.BytesIO(_bounded(file, options))
+            source = file if file.seekable() else io.BytesIO(bounded(file, options))
             yield _contents(source, Path(path).suffix.lower(), options)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from error
-        except MemoryError:
+        except (MemoryError, Warning):
             raise
         except Exception as error:  # each library has its own errors for a damaged file
             raise ValueError(f"{os.fspath(path)}: it is damaged or cut short ({error})") from error
 
 
-def pick(contents: Contents, name: str | None) -> Any:
-    """The variable or column called `name`, or else the only array."""
-    if isinstance(contents, Table):
-        values = contents.values
-        return values if name is None else values[:, [contents.position(name)]]
-    if not contents:
+def pick(contents: Contents, name: str | None, drop: Sequence[str] = ()) -> Any:
+    """The variable or column called `name`, or else the only array, less the columns in `drop`."""
+    if not isinstance(contents, Table):
+        return pick(Table(_load(contents, name)), None, drop)
+    dropped = contents.positions(drop)
+    if name is None or name == contents.variable:
+        return contents.without(dropped)
+    if (position := contents.position(name)) in dropped:
+        raise ValueError(f"column {name!r} is both asked for and dropped")
+    return contents.column(position)
+
+
+def _load(variables: Mapping[str, Variable], name: str | None) -> Any:
+    if not variables:
         raise ValueError("it holds no variables")
     if name is None:
-        if len(contents) > 1:
-            raise ValueError(f"it holds {listed(contents)}; name the one to read")
-        (name,) = contents
-    if name not in contents:
-        raise ValueError(f"there is no variable {name!r}; it holds {listed(contents)}")
+        if len(names := flattened(variables)) > 1:
+            raise ValueError(f"it holds {listed(names)}; name the one to read")
+        (name,) = names
+    if (variable := find(variables, name)) is None:
+        raise ValueError(f"there is no variable {name!r}; it holds {listed(flattened(variables))}")
+    if fields := flattened(variable.fields()):
+        names = {f"{name}.{key}": field for key, field in fields.items()}
+        raise ValueError(f"{name!r} is a struct; name one of {listed(names)}")
     try:
-        return contents[name].load()
+        return variable.load()
     except ValueError as error:
         raise ValueError(f"variable {name!r}: {error}") from error
 
@@ -144,7 +162,7 @@ def _contents(file: IO[bytes], suffix: str, options: Options) -> Contents:
     start = file.read(520)
     file.seek(0)
     if start.startswith(b"\x1f\x8b"):
-        file = io.BytesIO(_bounded(gzip.GzipFile(fileobj=file), options))
+        file = io.BytesIO(bounded(gzip.GzipFile(fileobj=file), options))
         start = file.getvalue()[:520]
     if start.startswith(b"\x93NUMPY"):
         return Table(read_npy(file, options))
@@ -159,7 +177,7 @@ def _contents(file: IO[bytes], suffix: str, options: Options) -> Contents:
         from ._matlab import read_mat
 
         return read_mat(file, options)
-    lines = decode(_bounded(file, options), options.encoding)
+    lines = decode(bounded(file, options), options.encoding)
     if next(filter(None, map(str.strip, lines)), "").lower().startswith("%%matrixmarket"):
         from ._market import read_market
 
@@ -169,7 +187,7 @@ def _contents(file: IO[bytes], suffix: str, options: Options) -> Contents:
     return read_table(lines, options)
 
 
-def _bounded(file: Any, options: Options) -> bytes:
+def bounded(file: Any, options: Options) -> bytes:
     """All of a stream, unless it is longer than the text of the largest array allowed."""
     limit = 2**16 + _TEXT_BYTES_PER_ENTRY * options.max_entries
     blocks = []

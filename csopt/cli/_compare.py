@@ -37,4 +37,5 @@ def run(args: Namespace) -> Report:
             table.plot(ax=canvas.subplots())
     lines = [data.source, f"Method: {method}", repr(table), *wrote(args.output, args.plot)]
     solved = any(row["status"] in {"optimal", "converged"} for row in table.rows)
-    return Report("\n".join(lines), {"method": method, "rows": table.rows}, solved)
+    facts = {"names": data.names, "method": method, "rows": table.rows}
+    return Report("\n".join(lines), facts, solved)

@@ -18,6 +18,7 @@ CONVEX = {
     "joint": ("JointSparse", None),
 }
 GREEDY = ("omp", "cosamp", "iht", "htp", "subspace-pursuit", "romp", "stomp", "exhaustive")
+STDIN = "-"  # in place of a file; a string, because Path("./-") equals Path("-")
 
 # What each command does, and its examples.
 _COMMANDS = {
@@ -72,8 +73,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _build()
     args, rest = parser.parse_known_args(argv)
     # argparse gives up on an optional positional argument once a flag has come before it.
-    if rest and not rest[0].startswith("-") and getattr(args, "samples_file", "") is None:
-        args.samples_file = Path(rest.pop(0))
+    is_file = rest and (rest[0] == STDIN or not rest[0].startswith("-"))
+    if is_file and getattr(args, "samples_file", "") is None:
+        args.samples_file = _input(rest.pop(0))
     if rest:
         raise ValueError(f"unknown arguments: {' '.join(rest)} (see csopt {args.command} --help)")
     return args
@@ -184,14 +186,16 @@ def _phase(parser: argparse.ArgumentParser) -> None:
 
 def _files(parser: argparse.ArgumentParser, *, samples: bool = True) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help=".npy, .npz, .mat, .mtx or a table in text")
+    formats = ".npy, .npz, .mat, .mtx, LIBSVM or a table in text; - is standard input"
+    add("file", type=_input, metavar="FILE", help=formats)
     add("--matrix", metavar="NAME", help="the matrix's variable (default: A, or the only matrix)")
     if samples:
-        add("samples_file", type=Path, nargs="?", metavar="SAMPLES_FILE", help="if not in FILE")
+        add("samples_file", type=_input, nargs="?", metavar="SAMPLES_FILE", help="if not in FILE")
         add("--samples", metavar="NAME", help="the samples' variable or column (default: y or b)")
         add("--center", "--centre", action="store_true", help="subtract y's and each column's mean")
     else:
         add("--samples", metavar="NAME", help="a table's column to leave out (default: y or b)")
+    add("--drop", action="append", metavar="NAME,...", help="columns to leave out, such as text")
 
     group = parser.add_argument_group(
         "reading files", "Seldom needed. Given twice, the first is for FILE and the second for y's."
@@ -235,6 +239,10 @@ def _problem(parser: argparse.ArgumentParser, methods: list[str]) -> None:
 def _outputs(parser: argparse.ArgumentParser, written: str) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=f"write {written}")
     parser.add_argument("--plot", type=Path, metavar="FIGURE", help="draw to .png, .pdf or .svg")
+
+
+def _input(text: str) -> Path | str:
+    return STDIN if text == STDIN else Path(text)
 
 
 def _name(text: str) -> str:

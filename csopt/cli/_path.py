@@ -31,4 +31,4 @@ def run(args: Namespace) -> Report:
         with figure(args.plot) as canvas:
             plot.path(path, ax=canvas.subplots())
     text = "\n".join(lines + wrote(args.output, args.plot))
-    return Report(text, {"knots": path.knots, "coefs": path.coefs})
+    return Report(text, {"names": data.names, "knots": path.knots, "coefs": path.coefs})

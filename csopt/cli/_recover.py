@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +23,14 @@ def run(args: Namespace) -> Report:
     check_outputs(args, ARRAY_SUFFIXES)
     data = read_data(args)
     method, truth = choose_method(args, data), read_truth(args, data)
+    facts: dict[str, Any] = {"names": data.names, "method": method}
     try:
         result = _solve(method, args, data)
     except InfeasibleError as error:
-        facts = {"method": method, "status": "infeasible", "min_eta": error.min_eta, "x": None}
+        facts |= {"status": "infeasible", "min_eta": error.min_eta, "x": None}
         return Report(data.source, facts, solved=False, complaint=str(error))
 
-    facts = {"method": method} | {f.name: getattr(result, f.name) for f in fields(result)}
+    facts |= {f.name: getattr(result, f.name) for f in fields(result)}
     lines = [data.source, f"Method: {method}", repr(result)]
     if truth is not None:
         facts["error"] = relative_error(result.x.reshape(truth.shape), truth)

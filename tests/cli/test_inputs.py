@@ -1,0 +1,84 @@
+"""How the commands find their input: through a pipe, without some columns, inside a struct."""
+
+import gzip
+import io
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from csopt.cli import main
+
+A = np.array([[2.0, 0, 1], [0, -1, 1], [1, 1, 0.5], [4, 0.5, -1]])
+X = [1.5, 0, -2]
+Y = A @ X
+
+
+@pytest.fixture
+def csopt(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("A.txt", A)
+    np.savetxt("y.txt", Y)
+
+    def run(line, piped=b""):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
+        status = main(shlex.split(line))
+        out, err = capsys.readouterr()
+        document = json.loads(out) if "--json" in line and out else None
+        return SimpleNamespace(status=status, out=out, err=err, json=document)
+
+    return run
+
+
+def save_table(path, header, *columns):
+    rows = [",".join(map(str, row)) for row in zip(*columns, strict=True)]
+    Path(path).write_text("\n".join([header, *rows]))
+
+
+def test_standard_input_stands_for_any_file(csopt):
+    np.savez("p.npz", A=A, y=Y, x=X)
+    matrix, samples, both = (Path(name).read_bytes() for name in ["A.txt", "y.txt", "p.npz"])
+    for files, piped in [
+        ("- y.txt", matrix),
+        ("A.txt -", gzip.compress(samples)),
+        ("A.txt -k 2 -", samples),
+        ("- --truth x", both),
+        ("p.npz --truth -", b"1.5 0 -2"),
+    ]:
+        done = csopt(f"recover {files} --method omp --json", piped)
+        assert done.json["x"] == pytest.approx(X), files
+        assert done.json.get("error", 0) < 1e-12
+    assert "from standard input" in csopt("recover - y.txt --method omp", matrix).out
+    assert "standard input: it holds no numbers" in csopt("recover - y.txt").err
+
+
+def test_a_file_called_like_standard_input(csopt):
+    os.rename("y.txt", "-")
+    assert csopt("recover A.txt ./- --method omp --json").json["x"] == pytest.approx(X)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no name for standard input")
+def test_a_redirected_input_is_not_overwritten(csopt):
+    with Path("y.txt").open() as samples:
+        command = [sys.executable, "-m", "csopt", "path", "A.txt", "-", "-o", "y.txt"]
+        done = subprocess.run(command, stdin=samples, capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and "is the input" in done.stderr
+
+
+def test_dropped_columns_and_the_names_of_the_rest(csopt):
+    save_table("t.csv", 'u,"age, years",v,w,y,z2', A[:, 0], Y + 1, *A.T[1:], Y, Y - 1)
+    for command in ["recover --method omp", "path", "compare --solvers omp -k 2 --repeats 1"]:
+        done = csopt(f"{command} t.csv --drop 'age, years' --drop z2 --json")
+        assert done.json["names"] == ["u", "v", "w"]
+    done = csopt("recover t.csv --drop z2,y --drop 'age, years' y.txt --method omp --json")
+    assert (done.json["x"], done.err) == (pytest.approx(X), "")
+    assert csopt("recover A.txt y.txt --method omp --json").json["names"] is None
+    assert "4 x 2, from all but column 1 of A.txt" in csopt("path A.txt y.txt --drop 1").out
+    assert "no column 'zz'" in csopt("path t.csv --drop zz").err
+    assert "--samples" in csopt("path t.csv --drop y").err
