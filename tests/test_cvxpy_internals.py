@@ -40,7 +40,7 @@ def descendants(cls):
     return {cls.__name__}.union(*map(descendants, cls.__subclasses__()))
 
 
-PRIVATE = private_names()
+PRIVATE = private_names() | {"save_value", "attributes", "get_data", "canonical_form"}
 NODE_CLASSES = descendants(cp.Expression) | descendants(cp.Constraint)
 
 
@@ -87,6 +87,7 @@ def test_no_other_package_uses_them():
         "import cvxpy.settings as s",
         "cp.settings.NUM_ITERS",
         "problem._solver_cache",
+        "z.save_value(x)",
         "isinstance(node, cp.Variable | cp.huber)",
         "type(node) is cp.abs",
         "type(node).__name__ == 'abs'",

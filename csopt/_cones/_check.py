@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ._program import Blocks, ConeProgram, dot, largest
 
 ROUNDING = 1e-12  # an error this far below the objective's smallest term cannot be told from zero
 CERTAINTY = 1e-7  # a certificate rules out points up to 1/CERTAINTY times the size of the data
 _FACTORED_ENTRIES = 2**18  # up to this size, a decomposition takes a few dozen milliseconds
+_FEW_COLUMNS = 32  # so many are decomposed however long they are
 _ROOM = 1e-2  # of its neighbours: a multiplier near zero is taken to have so much room to move
 _DEPENDENT = 1e-12  # a direction this weak is one that A does not see at all
 _REACH = 4  # this many times a point's largest entry, along `inward`, is sure to be inside the cone
@@ -62,19 +64,23 @@ def errors(program: ConeProgram, x: np.ndarray, z: np.ndarray, tol: float) -> Er
 
 
 def dual_distance(program: ConeProgram, x: np.ndarray, z: np.ndarray) -> float:
-    """The square of the relative change that would make z feasible; 0 if the program is too large.
+    """The square of the relative change that would make z feasible, or less.
 
     Along a direction that A hardly sees, a tiny dual residual can hide a far better x. It then
     takes a large change of z to remove it, and the optimum may be lower by about this share.
+    Of a large program only the fullest columns are looked at, which are those of the user's data.
     """
     A, sizes = program.A, _spread(program.matrix.cones, np.abs(z))
-    if sum(A.shape) * A.shape[1] > _FACTORED_ENTRIES or not sizes.any():
+    if not sizes.any():
         return 0.0
     usual = _spread(program.matrix.constraints, sizes)
     sizes = np.maximum(sizes, _ROOM * np.maximum(usual, _ROOM * largest(z)))
     sizes[: program.dims.zero] = largest(z)  # an equation's multiplier is free
-    moves = np.vstack([A.toarray() * sizes[:, None], program.P.toarray() * largest(x)])
-    residual = program.P @ x + program.c + z @ A
+    count = max(_FACTORED_ENTRIES // sum(A.shape), _FEW_COLUMNS)
+    columns = np.argsort(-np.bincount(A.indices, minlength=len(x)), kind="stable")[:count]
+    moves = sp.vstack([sp.diags_array(sizes) @ A[:, columns], program.P[:, columns] * largest(x)])
+    moves = (moves := sp.csr_array(moves))[np.diff(moves.indptr) > 0].toarray()
+    residual = (program.P @ x + program.c + z @ A)[columns]
     lengths = np.linalg.norm(moves, axis=0) + 1e-300
     change = np.linalg.lstsq((moves / lengths).T, residual / lengths, rcond=_DEPENDENT)[0]
     return min(dot(change, change), 1.0)

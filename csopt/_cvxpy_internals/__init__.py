@@ -1,6 +1,7 @@
 """All that csopt uses of cvxpy beyond its documented names, so that a new release breaks only this.
 
 _nodes     the classes of its expression trees
+_values    giving values to their leaves
 _operator  an atom for the product with an operator (importing this loads cvxpy)
 _conic     its interface to a solver of cone programs (so does this)
 _registry  its tables of solvers

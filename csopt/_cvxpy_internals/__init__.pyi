@@ -7,11 +7,15 @@ from ._conic import Canonical as Canonical
 from ._conic import ConeSolver as ConeSolver
 from ._conic import Reply as Reply
 from ._conic import clarabel_cones as clarabel_cones
+from ._nodes import attributes as attributes
 from ._nodes import class_name as class_name
+from ._nodes import evaluated as evaluated
 from ._nodes import is_a as is_a
 from ._nodes import is_branch as is_branch
 from ._nodes import kind as kind
+from ._nodes import setting as setting
 from ._nodes import settings as settings
+from ._nodes import substituted as substituted
 from ._nodes import with_arguments as with_arguments
 from ._operator import OperatorProduct as OperatorProduct
 from ._registry import can_solve as can_solve
@@ -19,3 +23,7 @@ from ._registry import installed_names as installed_names
 from ._registry import is_solver as is_solver
 from ._registry import lineage as lineage
 from ._registry import stock_name as stock_name
+from ._values import assign as assign
+from ._values import holding as holding
+from ._values import values_of as values_of
+from ._values import zeros_for as zeros_for

@@ -3,9 +3,12 @@
 A class that is new or renamed matches no name, and so is left to cvxpy's own compiler.
 """
 
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 _SAME = {"PowerApprox": "Power", "PnormApprox": "Pnorm", "HuberAtom": "huber"}
+_SETTINGS = {"power": "p", "threshold": "M", "count": "k", "axis": "axis"}
 
 
 def kind(node: Any) -> str:
@@ -30,6 +33,33 @@ def is_branch(node: Any) -> bool:
 
 def with_arguments(branch: Any, arguments: list[Any]) -> Any:
     return branch.copy(arguments)
+
+
+def substituted(node: Any, leaf: Any, replacement: Any) -> Any:
+    """The tree with another expression in the place of a leaf."""
+    if node is leaf or not is_branch(node):
+        return replacement if node is leaf else node
+    arguments = [substituted(argument, leaf, replacement) for argument in node.args]
+    changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
+    return with_arguments(node, arguments) if changed else node
+
+
+def evaluated(atom: Any, arguments: list[Any]) -> Any:
+    """The atom's value, were its arguments these arrays."""
+    return atom.numeric(arguments)
+
+
+def setting(atom: Any, name: Literal["power", "threshold", "count", "axis"]) -> Any:
+    """Raises AttributeError if cvxpy has renamed it."""
+    value = getattr(atom, _SETTINGS[name])
+    return value if name == "axis" else float(np.asarray(getattr(value, "value", value)).item())
+
+
+def attributes(variable: Any) -> dict[str, Any]:
+    """The keywords that the variable was declared with, such as `nonneg`."""
+    given = variable.attributes.items()
+    found = {name: value for name, value in given if value is not None and value is not False}
+    return found | {"bounds": variable.bounds} if "bounds" in found else found
 
 
 def settings(node: Any) -> list[Any]:

@@ -107,14 +107,15 @@ def test_a_greedy_method_sees_a_short_column(method):
 
 
 @pytest.mark.filterwarnings("ignore::csopt.ConvergenceWarning")
-@pytest.mark.parametrize("columns", [4, 5])
-def test_a_direction_that_the_matrix_hardly_sees_counts_in_the_gap(columns):
-    years, z, t = np.arange(1995.0, 2019), cp.Variable(columns), cp.Variable()
+@pytest.mark.parametrize(("rows", "columns"), [(24, 4), (24, 5), (600, 4)])
+def test_a_direction_that_the_matrix_hardly_sees_is_found(rows, columns, route):
+    years, z, t = np.linspace(1995, 2018, rows), cp.Variable(columns), cp.Variable()
     centred = (years - 2006.5) / 11.5
-    y = centred**3 + 0.1 * np.cos(7 * np.arange(24))
+    y = centred**3 + 0.1 * np.cos(7 * np.arange(rows))
     least = np.sqrt(np.linalg.lstsq(np.vander(centred, columns), y)[1][0])
     result = solved(t, cp.norm(np.vander(years, columns) @ z - y) <= t)
     assert 1 - least / result.objective <= 3 * result.gap + 1e-6
+    assert columns == 5 or result.objective == pytest.approx(least, rel=1e-5)
 
 
 def test_a_given_point_is_judged_with_its_own_slack():
@@ -129,6 +130,8 @@ def test_a_given_point_is_judged_with_its_own_slack():
     ("parts", "optimum"),
     [
         (lambda z: [-cp.sum(cp.entr(z)) - 19 * cp.sum(z)], -4 * np.exp(18)),
+        (lambda z: [-cp.sum(cp.entr(z)) + 39 * cp.sum(z)], -4 * np.exp(-40)),
+        (lambda z: [cp.sum(z**1.5) - 1.5e-8 * cp.sum(z)], -2e-24),
         (lambda z: [cp.sum(z**1.5) - 1.5e4 * cp.sum(z)], -2e12),
         (lambda z: [cp.sum(z), cp.log(z) >= 25], 4 * np.exp(25)),
         (lambda z: [cp.sum(z), cp.log1p(z) >= 17], 4 * np.expm1(17)),
@@ -138,15 +141,15 @@ def test_a_given_point_is_judged_with_its_own_slack():
 )
 def test_an_optimum_far_out_is_found_or_owned_up_to(parts, optimum):
     result = solved(*parts(cp.Variable(4)))
-    assert result.status != "optimal" or result.objective == pytest.approx(optimum, rel=1e-5)
+    assert result.status != "optimal" or result.objective == pytest.approx(optimum, 1e-5, 0)
 
 
 @pytest.mark.parametrize("solver", ["ecos", "clarabel"])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_dantzig_selector_on_a_table_in_raw_units(solver, seed):
+@pytest.mark.parametrize(("seed", "share"), [(0, 1e-8), (1, 1e-6), (5, 1e-8), (14, 1e-6)])
+def test_the_dantzig_selector_on_a_table_in_raw_units(solver, seed, share):
     A = table(rng := np.random.default_rng(seed))
     y = A @ (rng.standard_normal(A.shape[1]) / A.std(0)) + rng.standard_normal(len(A))
-    problem = cs.DantzigSelector(A, y, 1e-6 * np.abs(A.T @ y).max())
+    problem = cs.DantzigSelector(A, y, share * np.abs(A.T @ y).max())
     result = problem.solve(solver)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(problem.solve("simplex").objective, rel=1e-5)

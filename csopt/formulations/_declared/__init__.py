@@ -5,6 +5,10 @@ _from_cvxpy  the same for a plain cvxpy problem
 _shared      what those two have in common
 _route       from a declaration to an answer: as a model, or else by _cone_route
 _cone_judge  the verdict on an answer to a cone program, and its polishing
+_agreement   cvxpy's own values at an answer, as a guard
+_feasibility whether the constraints can be met
+_recentring, _whitening   other forms of a problem whose cone program has failed
+_size        the memory and time that a cone program would take
 _trees       evaluating and printing expression trees; _latex makes a formula of one
 """
 

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..._cvxpy_internals import kind
+from ..._cvxpy_internals import holding, kind
 from ..._linear import length
 from ..._solving import Verdict
 from .._reading import Reading
@@ -55,12 +55,9 @@ def _violation(problem: cp.Problem, constraint: Any, enough: float) -> float:
     if not violation > enough * (at_x := _largest(sides)):
         return 0.0
     size = _largest([_dense(variable.value) for variable in problem.variables()])
-    rng, values = np.random.default_rng(0), [(v, v.value) for v in constraint.variables()]
-    for variable, _ in values:
-        variable.save_value(size / math.sqrt(variable.size) * rng.standard_normal(variable.shape))
-    sides = [_dense(side.value) for side in constraint.args]
-    for variable, value in values:
-        variable.save_value(value)
+    normal, variables = np.random.default_rng(0).standard_normal, constraint.variables()
+    with holding({v: size / math.sqrt(v.size) * normal(v.shape) for v in variables}):
+        sides = [_dense(side.value) for side in constraint.args]
     return violation / max(at_x, _LENIENCY * _largest(sides), violation)
 
 

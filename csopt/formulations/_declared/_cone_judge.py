@@ -49,7 +49,7 @@ class ConeJudge:
         # The program's extra variables only bound the declaration's terms, so check those too.
         excess = abs(objective / self.unit - program.offset - bound)
         excess = max(excess - 1e-15 * abs(program.offset), 0)  # less the rounding of the offset
-        gap = max(error, excess / self.size(x, objective, tol))
+        gap = max(error, excess / size if (size := self.size(x, objective, tol)) else 1.0)
         gap = max(gap, self.evaluator.violation(curved_only=True))
         gap = max(gap, gross_violation(self.evaluator.problem, gap))  # in the user's own units
         if gap < 1 and not self._is_zero(x, objective):
@@ -73,7 +73,7 @@ class ConeJudge:
     def _is_zero(self, x: np.ndarray, objective: float) -> bool:
         """Whether the objective is no more than the solvers' errors in its terms, or in z = 0."""
         if largest(x[self.compiled.z_columns]) <= _VANISHED * self.program.least_sizes[0]:
-            return True
+            return not self.evaluator.improves_on_zero(self.z)
         return abs(objective) <= _CANCELLED * self.evaluator.objective_terms()
 
     def polished(self, rough: Candidate, tol: float) -> Iterator[Candidate]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import _checks
 from ..._cones import ConeProgram, NoOptimum
+from ..._cvxpy_internals import assign, values_of, zeros_for
 from ..._errors import InfeasibleError, SolverError
 from ..._result import Status
 from ..._solving import Answer, Budget, Request, Solver, Verdict, first_proved
@@ -23,6 +24,7 @@ from ._feasibility import require_feasible, turns_back
 from ._recentring import recentred
 from ._size import require_matrices, size_of_problem
 from ._trees import Evaluator
+from ._whitening import can_be_whitened, whitened
 
 # Shares of the tolerance that the interior-point methods aim for.
 _POLISHING_AIM = 1e-2  # two digits to spare set the zeros apart from the small entries
@@ -54,25 +56,45 @@ class ConeRoute:
             return _not_started(problem, name_of(first))
         answer = self._attempt(problem, z, named, budget)
         for _ in range(_RECENTRINGS):
-            if (answer and answer.status is not Status.INACCURATE) or not (
-                other := recentred(problem)
-            ):
+            if _is_final(answer) or not (other := recentred(problem)):
                 break
-            values = {variable: variable.value for variable in problem.variables()}
-            try:
-                again = self._attempt(other, z, named, budget)
-            except SolverError:
-                again = None
-            if again and (answer is None or again.verdict.gap < answer.verdict.gap):
-                answer = again
-            elif answer:
-                for variable, value in values.items():
-                    variable.save_value(value)
+            earlier, answer = answer, self._better(answer, other, z, named, budget)
+            if earlier and answer is earlier:
                 break
+        if not _is_final(answer):
+            answer = self._after_whitening(answer, problem, named, budget)
         if answer is None:
             raise SolverError(
                 f"the numbers in the cone program of {self.name} are too far apart to solve it"
             )
+        return answer
+
+    def _better(
+        self, first: Answer | None, other: cp.Problem, z: cp.Variable, named: Any, budget: Budget
+    ) -> Answer | None:
+        """The answer to another form of the problem, unless the first has the smaller gap."""
+        held, second = values_of(other.variables()), None
+        with suppress(SolverError):
+            second = self._attempt(other, z, named, budget)
+        if first and not (second and second.verdict.gap < first.verdict.gap):
+            assign(held)
+            return first
+        return second
+
+    def _after_whitening(
+        self, first: Answer | None, problem: cp.Problem, named: Any, budget: Budget
+    ) -> Answer | None:
+        z = max(
+            problem.variables(), key=lambda variable: (can_be_whitened(variable), variable.size)
+        )
+        if not can_be_whitened(z):
+            return first
+        program, place = self._load(problem, z), self.judge.compiled.z_columns
+        if not (found := whitened(problem, z, program.A[:, place], program.x_unit[place])):
+            return first
+        other, w, old = found
+        if (answer := self._better(first, other, w, named, budget)) is not first:
+            assign({z: old.value})
         return answer
 
     def _attempt(
@@ -85,7 +107,7 @@ class ConeRoute:
         except NoOptimum as proof:
             with np.errstate(all="ignore"):
                 self.judge.unpack(np.nan_to_num(proof.ray.x))
-                ray = {variable: variable.value for variable in problem.variables()}
+                ray = values_of(problem.variables())
                 require_feasible(self.name, problem, self._pair, budget)
                 if proof.status == cp.INFEASIBLE or turns_back(problem, ray):
                     return None
@@ -205,10 +227,13 @@ class ConeRoute:
                 self._pair.solve(program, replace(budget, max_iter=None, bar=None))
 
 
+def _is_final(answer: Answer | None) -> bool:
+    return answer is not None and answer.status is not Status.INACCURATE
+
+
 def _not_started(problem: cp.Problem, solver: str) -> Answer:
     """Zeros, where the first iteration alone would far outlast the time limit."""
-    for variable in problem.variables():
-        variable.save_value(np.zeros(variable.shape, complex if variable.is_complex() else float))
+    assign(zeros_for(problem.variables()))
     verdict = Verdict(
         np.zeros(0), (np.zeros(0),), Evaluator(problem).objective(), -np.inf, np.inf, ()
     )
@@ -226,7 +251,7 @@ def judged_by_cones(
     evaluator = Evaluator(without_squared_bounds(problem))
 
     def scored() -> Verdict:
-        z.save_value(x)
+        assign({z: x})
         objective = evaluator.objective()
         difference = abs(objective - best.objective)
         gap = difference / max(size, abs(objective), difference) + best.gap
@@ -236,12 +261,11 @@ def judged_by_cones(
     if len(problem.variables()) == 1:
         return scored()
     linked = [c for c in problem.constraints if any(v is not z for v in c.variables())]
-    held = {variable: variable.value for variable in problem.variables()}
+    held = values_of(problem.variables())
     try:
         fixed = cp.Problem(problem.objective, [*linked, z == x])
         finer = replace(request, tol=tol / 10, polish=False)
         ConeRoute(name, finer).answer(fixed, z, finer.budget())
     except (InfeasibleError, SolverError):
-        for variable, value in held.items():
-            variable.save_value(value)
+        assign(held)
     return scored()

@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..._cones import NoOptimum
-from ..._cvxpy_internals import kind
+from ..._cvxpy_internals import assign, kind, values_of, zeros_for
 from ..._errors import InfeasibleError, SolverError
 from ..._solving import Budget
 from ...solvers._compiling import Compiled, without_squared_bounds
@@ -35,8 +35,7 @@ def require_feasible(name: str, problem: cp.Problem, pair: Pair, budget: Budget)
     domains = [each for side in problem.objective.args for each in side.domain if each.is_dcp()]
     flat = cp.Problem(cp.Minimize(0), [*problem.constraints, *domains])
     constraints = without_squared_bounds(flat).constraints
-    for variable in problem.variables():
-        variable.save_value(np.zeros(variable.shape, complex if variable.is_complex() else float))
+    assign(zeros_for(problem.variables()))
     try:
         _search(tame := list(filter(_is_tame, constraints)), pair, budget)
         if len(tame) < len(constraints):
@@ -59,12 +58,12 @@ def turns_back(problem: cp.Problem, ray: dict[Any, np.ndarray]) -> bool:
     parts = nodes(problem.objective.args[0])
     if all(kind(node) in _TAME | _QUADRATIC or _is_affine_atom(node) for node in parts):
         return False
-    start, top = {v: v.value for v in ray}, max(np.abs(d).max() for d in ray.values()) or 1.0
+    start, top = values_of(ray), max(np.abs(d).max() for d in ray.values()) or 1.0
+    direction = {v: d / top * (np.abs(d) > _STRAY * top) for v, d in ray.items()}
     sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
 
     def cost_at(distance: float) -> float:
-        for variable, d in ray.items():
-            variable.save_value(start[variable] + distance / top * d * (np.abs(d) > _STRAY * top))
+        assign({v: start[v] + distance * d for v, d in direction.items()})
         return sign * float(np.real(problem.objective.value))
 
     costs = np.nan_to_num([cost_at(distance) for distance in _DISTANCES], nan=np.inf)
@@ -74,15 +73,13 @@ def turns_back(problem: cp.Problem, ray: dict[Any, np.ndarray]) -> bool:
 
 def _is_met_far_out(problem: cp.Problem) -> bool:
     """Whether a multiple of the variables' values, or of ones, is feasible, as for log z ≥ 25."""
-    start = {variable: variable.value for variable in problem.variables()}
+    start = values_of(problem.variables())
     for factor, keep in itertools.product(_DISTANCES, (True, False)):
-        for variable, value in start.items():
-            variable.save_value(factor * (value if keep else np.ones_like(value)))
+        assign({v: factor * (at if keep else np.ones_like(at)) for v, at in start.items()})
         with np.errstate(all="ignore"):
             if all(np.all(constraint.violation() <= 0) for constraint in problem.constraints):
                 return True
-    for variable, value in start.items():
-        variable.save_value(value)
+    assign(start)
     return False
 
 

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from ... import _checks
+from ..._cvxpy_internals import assign, holding, values_of
 from ..._deferred import cp
 from .._base import Formulation, brief
 from ._shared import Declaration
@@ -61,19 +62,17 @@ class FromCvxpy(Declaration):
     @contextmanager
     def _declared(self, *, keep: bool = False) -> Iterator[tuple["cp.Problem", "cp.Variable"]]:
         """The parameters get their values back. So do the variables, unless they hold an answer."""
-        changed = [(p, self._changes[p.name()]) for p in self._named if p.name() in self._changes]
-        held = [
-            (leaf, leaf.value) for leaf in (*(p for p, _ in changed), *self._problem.variables())
-        ]
-        try:
-            for parameter, value in changed:
-                parameter.value = value
-            self._require_values(self._problem)
-            yield self._problem, self._signal
-            held = held[: len(changed)] if keep else held
-        finally:
-            for leaf, value in held:
-                leaf.save_value(value)
+        changed = {p: self._changes[p.name()] for p in self._named if p.name() in self._changes}
+        with holding(values_of(changed)):
+            before = values_of(self._problem.variables())
+            try:
+                for parameter, value in changed.items():
+                    parameter.value = value
+                self._require_values(self._problem)
+                yield self._problem, self._signal
+                before = {} if keep else before
+            finally:
+                assign(before)
 
     @property
     def _name(self) -> str:
@@ -96,12 +95,12 @@ class FromCvxpy(Declaration):
         other._changes = self._changes | {k: _checks.array(v, k) for k, v in changes.items()}
         for parameter in self._named:
             if (name := parameter.name()) in changes:
-                held = parameter.value
+                held = values_of([parameter])
                 try:
                     parameter.value = other._changes[name]
                 except ValueError as error:
                     raise ValueError(f"{name} cannot be {brief(changes[name])}: {error}") from None
-                parameter.save_value(held)
+                assign(held)
         return other
 
     def _on_rows(self, rows: np.ndarray) -> NoReturn:

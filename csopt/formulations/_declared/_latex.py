@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
-from ..._cvxpy_internals import class_name
+from ..._cvxpy_internals import class_name, setting
 from ._trees import label
 
 _FORMS = {
@@ -56,14 +55,15 @@ def latex(problem: cp.Problem, names: Mapping[str, Any]) -> str:
         if kind == "quad_over_lin" and parts[1] == "1":
             return rf"\|{parts[0]}\|_2^2"
         if kind == "Pnorm":
-            axis = "" if node.axis is None else rf",\ \mathrm{{axis}}\ {node.axis}"
-            return rf"\|{parts[0]}\|_{{{node.p}{axis}}}"
+            along = setting(node, "axis")
+            axis = "" if along is None else rf",\ \mathrm{{axis}}\ {along}"
+            return rf"\|{parts[0]}\|_{{{setting(node, 'power'):g}{axis}}}"
         if kind == "index":
             return f"{factors[0]}[{', '.join(map(_span, node.key))}]"
         if kind == "special_index":
             return rf"{factors[0]}[\cdots]"
         if kind == "Power":
-            return rf"({parts[0]})^{{{float(np.asarray(node.p.value)):g}}}"
+            return rf"({parts[0]})^{{{setting(node, 'power'):g}}}"
         return rf"{_word(kind)}({', '.join(parts)})"
 
     constraints = r",\quad ".join(map(show, problem.constraints))

@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..._cvxpy_internals import kind, with_arguments
+from ..._cvxpy_internals import evaluated, kind, with_arguments
 
 _FLOOR = 1e-3  # of the largest entry: no smaller size is taken from a rough point
 _MOST_EXPONENT = 300.0  # beyond this, an exponential is near overflow
@@ -44,8 +44,8 @@ def _sizes(value: np.ndarray) -> np.ndarray:
 
 def _power(node: Any, arguments: list[Any], value: np.ndarray) -> Any:
     s = _sizes(value)
-    s = np.where(np.abs(np.log(node.numeric([s]))) < _MOST_EXPONENT, s, 1.0)
-    return cp.multiply(node.numeric([s]), with_arguments(node, [arguments[0] / s]))
+    s = np.where(np.abs(np.log(evaluated(node, [s]))) < _MOST_EXPONENT, s, 1.0)
+    return cp.multiply(evaluated(node, [s]), with_arguments(node, [arguments[0] / s]))
 
 
 def _log(node: Any, arguments: list[Any], value: np.ndarray) -> Any:

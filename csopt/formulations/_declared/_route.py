@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from ..._cvxpy_internals import assign
 from ..._errors import InfeasibleError, SolverError, TooLarge
 from ..._linear import Linear, length, spans
 from ..._model import Model, judge, judge_as_given
@@ -110,10 +111,10 @@ class DeclaredRoute:
             return _by_residuals(Answer(verdict, status, "given", 0))
 
         def scored() -> Verdict:
-            z.save_value(x)
+            assign({z: x})
             verdict = judge_as_given(reading.model, Candidate(reading.point(), given.duals), tol)
-            implied = next(reading.values(verdict.x))[1]  # an equation may have defined z
-            drift = length(x - implied)
+            reading.fill(verdict.x)
+            drift = length(x - z.value)  # a constraint may have defined z
             return verdict._replace(gap=max(verdict.gap, drift and drift / max(length(x), drift)))
 
         reading.fill(given.x)
@@ -129,7 +130,7 @@ class DeclaredRoute:
         outcome = _by_bound(
             reading, verdict, Status.OPTIMAL if verdict.gap <= tol else Status.INACCURATE, "given"
         )
-        z.save_value(x)
+        assign({z: x})
         return outcome
 
     def _diagnose(self, model: Model, problem: cp.Problem, gap: float, budget: Budget) -> None:

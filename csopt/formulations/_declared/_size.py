@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from ..._cvxpy_internals import OperatorProduct, kind
+from ..._cvxpy_internals import OperatorProduct, attributes, kind
 from ..._errors import TooLarge
 from ..._linear import MAX_FORMED_ENTRIES
 from ...solvers._cvxpy import Size, size_of_map, size_of_matrix
@@ -19,7 +19,7 @@ _CONES: dict[str, Any] = {
 
 
 def size_of_problem(problem: cp.Problem) -> Size:
-    definite = [v for v in problem.variables() if v.attributes["PSD"] or v.attributes["NSD"]]
+    definite = [v for v in problem.variables() if {"PSD", "NSD"} & attributes(v).keys()]
     return sum([*map(_of_node, nodes(problem)), *(_cone(max, v) for v in definite)], Size())
 
 

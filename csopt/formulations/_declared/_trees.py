@@ -2,18 +2,28 @@
 
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from itertools import count
+from contextlib import AbstractContextManager
+from itertools import count, product
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ..._cvxpy_internals import is_a, is_branch, kind, with_arguments
+from ..._cvxpy_internals import (
+    attributes,
+    holding,
+    is_a,
+    is_branch,
+    kind,
+    values_of,
+    with_arguments,
+)
 from ..._linear import equal
 from ...solvers._compiling import roots
 
+_SHARES = 10.0 ** -np.r_[0, 2 ** np.arange(8)]  # by convexity, if one is better so are the smaller
+_ROUNDING = 1e-14
 _ROLES = {
     "Minimize": "what is minimised",
     "Maximize": "what is maximised",
@@ -80,17 +90,30 @@ class Evaluator:
                 worst = max(worst, np.nan_to_num(float(excess) / size, nan=np.inf))
         return worst
 
-    @contextmanager
-    def _moved(self, move: Callable[[np.ndarray], np.ndarray]) -> Iterator[None]:
-        held = [(variable, variable.value) for variable in self.problem.variables()]
-        for variable, value in held:
-            known = isinstance(value, np.ndarray | np.number)
-            variable.save_value(move(np.asarray(value)) if known else np.zeros(variable.shape))
-        try:
-            yield
-        finally:
-            for variable, value in held:
-                variable.save_value(value)
+    def improves_on_zero(self, z: cp.Variable) -> bool:
+        """Whether a feasible z is better than 0, however near to it, along z or along ±1."""
+        value = np.asarray(z.value)
+        with holding({z: 0 * value}):
+            at_zero = self.sign * self.objective()
+        directions = [value] if z.ndim == 2 else [value, 0 * value + 1, 0 * value - 1]
+        for direction, share in product(directions, _SHARES):
+            with holding({z: share * direction}):
+                better = self.sign * self.objective() < at_zero - _ROUNDING * abs(at_zero)
+                if better and self._is_feasible():
+                    return True
+        return False
+
+    def _is_feasible(self) -> bool:
+        domains = [each for variable in self.problem.variables() for each in variable.domain]
+        with np.errstate(all="ignore"):
+            return all(np.all(c.residual <= 0) for c in [*self.problem.constraints, *domains])
+
+    def _moved(self, move: Callable[[np.ndarray], np.ndarray]) -> AbstractContextManager[None]:
+        values = {
+            v: move(np.asarray(at)) if isinstance(at, np.ndarray | np.number) else np.zeros(v.shape)
+            for v, at in values_of(self.problem.variables()).items()
+        }
+        return holding(values)
 
 
 def _size(expressions: list[Any]) -> float:
@@ -105,7 +128,7 @@ def _size(expressions: list[Any]) -> float:
 def require_convex(problem: cp.Problem, name: str, names: Mapping[str, Any]) -> None:
     """Raise an error that points at the first part that cvxpy's rules cannot show to be convex."""
     for variable in problem.variables():
-        if variable.attributes["boolean"] or variable.attributes["integer"]:
+        if {"boolean", "integer"} & attributes(variable).keys():
             raise ValueError(
                 f"{name} is not convex: the variable {variable.name()} takes whole numbers only. "
                 "Relax it to an interval"

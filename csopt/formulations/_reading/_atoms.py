@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._cvxpy_internals import kind
+from ..._cvxpy_internals import evaluated, kind, setting
 from ..._linear import (
     Adjoint,
     Dense,
@@ -118,7 +118,7 @@ def _rearrangement(node: Any) -> Iterator[Share]:
     numbers = [
         positions(argument, start) for argument, start in zip(node.args, starts, strict=False)
     ]
-    found = node.numeric(numbers)
+    found = evaluated(node, numbers)
     found = np.ravel(found.toarray() if sp.issparse(found) else found).astype(int)
     if len(found) != node.size:
         raise Unreadable(node)
@@ -177,7 +177,7 @@ def _convolution(node: Any) -> Iterator[Share]:
 
 
 def _running_sum(node: Any) -> Iterator[Share]:
-    shape, axis = node.args[0].shape, node.axis
+    shape, axis = node.args[0].shape, setting(node, "axis")
     yield (
         node.args[0],
         RunningSum((node.size,), 0) if axis is None else RunningSum(shape or (1,), axis),

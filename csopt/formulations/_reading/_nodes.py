@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..._cvxpy_internals import setting
+
 
 class Unreadable(Exception):
     """No rule fits this node. The problem then goes to a cone program."""
@@ -24,11 +26,6 @@ def constant(node: Any, *, infinite: bool = False) -> np.ndarray:
     return value
 
 
-def number(value: Any) -> float:
-    """A setting of an atom, such as a power, which may be a constant expression."""
-    return float(np.asarray(getattr(value, "value", value)).item())
-
-
 def positions(node: Any, start: int = 0) -> np.ndarray:
     """The place of each entry in the flattened node, in its shape."""
     return np.arange(start, start + node.size).reshape(node.shape)
@@ -36,7 +33,7 @@ def positions(node: Any, start: int = 0) -> np.ndarray:
 
 def owners(node: Any) -> np.ndarray:
     """For an atom that reduces along axes: the entry of its result that each entry goes into."""
-    shape, axis = node.args[0].shape, getattr(node, "axis", None)
+    shape, axis = node.args[0].shape, setting(node, "axis")
     if axis is None:
         return np.zeros(node.args[0].size, int)
     axes = np.atleast_1d(axis) % len(shape)

@@ -1,18 +1,19 @@
 """A whole problem: its model, and the way back to its variables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..._cvxpy_internals import kind
+from ..._cvxpy_internals import assign, kind
 from ..._linear import Linear, OnAxis, Selection, same
 from ..._model import Ball, Likelihood, Model, NormBall, Penalty, Piece, Piecewise, Squares, Zero
 from ._affine import Affine, NotComplexLinear
 from ._atoms import Atoms
 from ._convex import ConvexReader
+from ._epigraphs import without_epigraphs
 from ._merging import in_reals, merged, on_one_argument, on_one_matrix, with_slope
 from ._nodes import Unreadable
 from ._penalty import OwnTerms
@@ -32,8 +33,12 @@ class Reading:
     variables: list[tuple[Any, Affine]]  # each with its value as a map of x
     places: dict[int, slice]  # by id, for those that are part of x
     paired: bool  # whether complex variables are pairs of real entries
+    signal: Any
+    epigraphs: Sequence[
+        tuple[Any, Any]
+    ] = ()  # the other variables, with the expressions they bound
 
-    def values(self, x: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+    def _values(self, x: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
         for variable, affine in self.variables:
             value = affine.at(x.ravel()) + 0.0
             if variable.id not in self.places:
@@ -44,8 +49,9 @@ class Reading:
 
     def fill(self, x: np.ndarray) -> None:
         """Give each variable its value."""
-        for variable, value in self.values(x):
-            variable.save_value(value)
+        assign(dict(self._values(x)))
+        for variable, bound in self.epigraphs:
+            assign({variable: np.asarray(bound.value, float).reshape(variable.shape)})
 
     def point(self) -> np.ndarray:
         """The x that the variables' values make up."""
@@ -61,20 +67,22 @@ class Reading:
     @property
     def signal_size(self) -> int:
         """How many entries at the start of x are the signal's."""
-        place = self.places.get(self.variables[0][0].id)
+        place = self.places.get(self.signal.id)
         return place.stop if place else 0
 
 
 def read(problem: Any, signal: Any, known: list[Linear]) -> Reading:
     """The model of a convex problem. Raises Unreadable."""
-    variables, atoms = problem.variables(), Atoms(known)
-    kinds = {variable.is_complex() for variable in variables}
+    atoms = Atoms(known)
     try:
         with np.errstate(all="ignore"):
+            plain, epigraphs = without_epigraphs(problem)
+            paired = len({variable.is_complex() for variable in plain.variables()}) > 1
             try:
-                return _Reader(problem, signal, atoms, paired=len(kinds) > 1).reading()
+                reading = _Reader(plain, signal, atoms, paired).reading(signal)
             except NotComplexLinear:
-                return _Reader(problem, signal, atoms, paired=True).reading()
+                reading = _Reader(plain, signal, atoms, paired=True).reading(signal)
+        return replace(reading, epigraphs=epigraphs)
     except RecursionError:
         raise Unreadable(problem.objective, "it is nested too deeply") from None
     except AttributeError as error:
@@ -82,7 +90,7 @@ def read(problem: Any, signal: Any, known: list[Linear]) -> Reading:
 
 
 class _Reader(Variables):
-    def reading(self) -> Reading:
+    def reading(self, signal: Any) -> Reading:
         problem, total = self.problem, ConvexReader(self.affine)
         sign = 1.0 if kind(problem.objective) == "Minimize" else -1.0
         total.add(problem.objective.args[0], np.array([sign]))
@@ -98,7 +106,7 @@ class _Reader(Variables):
                 total.eigenvalues(matrix, nonneg=side != 0, hermitian=True)
         model = _with_columns(self._model(total), self.matrix_shape)
         maps = [(variable, self.affine(variable)) for variable in self.variables]
-        return Reading(model, sign, maps, self.places, self.paired)
+        return Reading(model, sign, maps, self.places, self.paired, signal)
 
     def _model(self, total: Sum) -> Model:
         real, offset, tilt = not self.is_complex, total.offset, None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._cvxpy_internals import kind
+from ..._cvxpy_internals import kind, setting
 from ..._linear import Selection, as_linear, same
 from ..._model import (
     Exponential,
@@ -24,7 +24,7 @@ from ..._model import (
 )
 from ._affine import Affine
 from ._atoms import broadcast
-from ._nodes import Unreadable, constant, number, owners
+from ._nodes import Unreadable, constant, owners
 from ._sum import Sum, as_matrix, as_whole, by_rows, counted, piece_of, without_zero_rows
 
 _HUGE = 1e150  # no residual whose square is finite goes far beyond this
@@ -65,7 +65,7 @@ def _norm1(total: Sum, node: Any, weights: np.ndarray) -> None:
 
 
 def _pnorm(total: Sum, node: Any, weights: np.ndarray) -> None:
-    if node.p != 2:
+    if setting(node, "power") != 2:
         raise Unreadable(node, "of the ℓp norms, only p = 1, 2 and ∞ are read")
     _norms(total, total.argument(node.args[0], sizes=True), weights, owners(node))
 
@@ -93,12 +93,12 @@ def _squares(total: Sum, argument: Affine, weights: np.ndarray) -> None:
 
 
 def _power(total: Sum, node: Any, weights: np.ndarray) -> None:
-    inner, power = node.args[0], number(node.p)
+    inner, power = node.args[0], setting(node, "power")
     if power == 1:
         total.add(inner, weights)
     elif power != 2:
         raise Unreadable(node, "of the powers, only squares are read")
-    elif kind(inner) == "Pnorm" and inner.p == 2:
+    elif kind(inner) == "Pnorm" and setting(inner, "power") == 2:
         _squares(total, total.argument(inner.args[0], sizes=True), weights[owners(inner)])
     else:
         _squares(total, total.argument(inner, sizes=True), weights)
@@ -130,7 +130,7 @@ def _quadratic_form(total: Sum, node: Any, weights: np.ndarray) -> None:
 
 
 def _huber(total: Sum, node: Any, weights: np.ndarray) -> None:
-    if weights.any() and (threshold := number(node.M)) > 0:
+    if weights.any() and (threshold := setting(node, "threshold")) > 0:
         argument, weights = counted(total.argument(node.args[0], sizes=True), weights)
         if threshold > _HUGE:
             _squares(total, argument, weights)
@@ -193,7 +193,7 @@ def _sorted(total: Sum, node: Any, weights: np.ndarray) -> None:
     if kind(sizes) != "abs" or sizes.args[0].is_complex() or node.size > 1:
         raise Unreadable(node)
     if kind(node) == "sum_largest":
-        ranked = np.clip(number(node.k) - np.arange(sizes.size), 0, 1)
+        ranked = np.clip(setting(node, "count") - np.arange(sizes.size), 0, 1)
     else:
         given = constant(node.args[1])
         ranked = np.sort(np.append(given, np.zeros(sizes.size - len(given))))[::-1]

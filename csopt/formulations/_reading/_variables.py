@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._cvxpy_internals import kind
+from ..._cvxpy_internals import attributes, kind
 from ..._linear import Selection, added, spans
 from ._affine import Affine, AffineReader, NotComplexLinear
 from ._atoms import Atoms
@@ -101,19 +101,19 @@ def _is_bound_on(variable: Any, constraint: Any) -> bool:
 
 def definiteness(variable: Any) -> int | None:
     """The sign of a Hermitian variable's eigenvalues, 0 if they are free; None for another."""
-    return next((sign for name, sign in _SYMMETRIES.items() if variable.attributes[name]), None)
+    return next((sign for name, sign in _SYMMETRIES.items() if name in attributes(variable)), None)
 
 
 def bounds_of(variable: Any) -> dict[str, Any]:
     """The bounds that the variable's attributes set."""
     bounds = {"lower": np.array(-np.inf), "upper": np.array(np.inf)}
-    for name, setting in variable.attributes.items():
-        if setting is None or setting is False or name in ("complex", *_SYMMETRIES):
+    for name, setting in attributes(variable).items():
+        if name in ("complex", *_SYMMETRIES):
             continue
         if name in _SIGNS:
             limits: dict[str, Any] = {_SIGNS[name]: 0.0}
         elif name == "bounds":
-            limits = dict(zip(("lower", "upper"), variable.bounds, strict=True))
+            limits = dict(zip(("lower", "upper"), setting, strict=True))
         else:
             raise Unreadable(variable, f"it is declared {name}")
         for end, limit in limits.items():

@@ -19,6 +19,7 @@ from ..._cvxpy_internals import (
     Canonical,
     OperatorProduct,
     Reply,
+    assign,
     is_a,
     is_branch,
     kind,
@@ -98,7 +99,7 @@ class Compiled:
         values = self._canonical.values(x)
         for ours, theirs in self._variables:
             value = values[ours.id]  # sparse for a diagonal variable, which cvxpy cannot index
-            theirs.save_value(value.toarray() if sp.issparse(value) else value)
+            assign({theirs: value.toarray() if sp.issparse(value) else value})
 
     def solution(self, reply: Reply) -> Any:
         """The values and multipliers of the problem's own variables and constraints."""
@@ -199,7 +200,7 @@ def _is_large_matrix(node: Any) -> bool:
 
 def _real_parts(e: cp.Expression) -> list[cp.Expression]:
     """e as one real matrix, or two if it is complex."""
-    e = cp.reshape(e, (e.shape[0], -1), order="F")
+    e = cp.reshape(e, (e.shape[0] if e.ndim else 1, -1), order="F")
     return [cp.real(e), cp.imag(e)] if e.is_complex() else [e]
 
 

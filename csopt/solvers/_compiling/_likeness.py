@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from ..._cvxpy_internals import settings
+from ..._cvxpy_internals import attributes, settings
 from ..._linear import Linear, equal, same
 
 
@@ -56,5 +56,5 @@ class Likeness:
             return False
         if isinstance(a, cp.Variable):
             self.variables.append((a, b))
-            return a.shape == b.shape and self._match(a.attributes, b.attributes)
+            return a.shape == b.shape and self._match(attributes(a), attributes(b))
         return self._all(a.args, b.args) and self._all(settings(a), settings(b))

@@ -17,6 +17,7 @@ from ._lookup import name_of, suits
 from ._running import runs
 
 _RESCALINGS, _NEAR = 3, 0.1  # tries with scaled columns, until the cost is this near to its unit
+_AS_GIVEN_UNKNOWNS = 2000  # up to so many, AᴴA is small enough to form
 _EXACT = 1e-14  # a gap that shows x = 0 to be the answer, which solvers can only come near
 
 
@@ -45,9 +46,15 @@ class OnModel:
         if self._written is None or not self._written.adopt(model):
             self._written = _Written(model, again=self._sweep)
         yield from self._runs(self._written, model, budget)
-        if (lengths := column_lengths(model)).min() == 1:
-            return
-        # Columns of like lengths suit the fit, but then the cost's units are hard to foresee.
+        if (lengths := column_lengths(model)).min() != 1:
+            yield from self._with_even_columns(model, lengths, budget)
+        if not budget.exhausted and math.prod(model.shape) <= _AS_GIVEN_UNKNOWNS:
+            yield from self._runs(_AsGiven(model), model, budget)
+
+    def _with_even_columns(
+        self, model: Model, lengths: np.ndarray, budget: Budget
+    ) -> Iterator[Candidate]:
+        """Columns of like lengths suit the fit, but then the cost's units are hard to foresee."""
         cost = 0.0
         for _ in range(_RESCALINGS):
             if budget.exhausted:
@@ -60,7 +67,7 @@ class OnModel:
                 return
 
     def _runs(
-        self, written: "_Written", model: Model, budget: Budget
+        self, written: "_Written | _AsGiven", model: Model, budget: Budget
     ) -> Generator[Candidate, None, np.ndarray | None]:
         """Returns the last x, if the solver gave any."""
         request, origin, x = self._request, model.origin(), None
@@ -158,7 +165,7 @@ class _Written:
         for link, unit, piece in zip(
             self._last_links, units.arguments, self._model.pieces, strict=False
         ):
-            multiplier = np.zeros(link.shape) + (0 if link.dual_value is None else link.dual_value)
+            multiplier = _multiplier(link)
             if isinstance(piece, Correlation):
                 multiplier = scaled(multiplier, self._columns)
             duals.append(multiplier * (-units.cost / unit))
@@ -200,6 +207,27 @@ class _Written:
         ]
         tilt = 0.0 if units.tilt is None else changing(units.tilt) @ x
         self.problem = _summed(terms, [*arguments, x], links, tilt)
+
+
+class _AsGiven:
+    """A model in the user's units. A solver's own scaling can succeed where ours fails."""
+
+    def __init__(self, model: Model) -> None:
+        self._x = cp.Variable(model.shape, complex=model.is_complex)
+        images = [cp.Variable(p.b.shape, complex=model.has_complex(p)) for p in model.pieces]
+        self._links = [
+            image == cp.Constant(piece.K.explicit()) @ self._x - piece.b
+            for image, piece in zip(images, model.pieces, strict=True)
+        ]
+        tilt = 0.0 if model.tilt is None else model.tilt @ self._x
+        self.problem = _summed(model.terms, [*images, self._x], self._links, tilt)
+
+    def point(self) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        return self._x.value, tuple(-_multiplier(link) for link in self._links)
+
+
+def _multiplier(link: Any) -> np.ndarray:
+    return np.zeros(link.shape) + (0 if link.dual_value is None else link.dual_value)
 
 
 def _summed(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._cvxpy_internals import Steps, solver_cache, steps, unpack
+from ..._cvxpy_internals import Steps, assign, solver_cache, steps, unpack, values_of
 from ..._deferred import cp
 from ..._errors import SolverError
 from ..._solving import Budget
@@ -108,10 +108,9 @@ def run(
 
 def _with_other_duals(problem: "cp.Problem", result: Run, budget: Budget, accuracy: float) -> Run:
     """The same point with Clarabel's multipliers. A bound is a bound, whoever found it."""
-    point = [(variable, variable.value) for variable in problem.variables()]
+    point = values_of(problem.variables())
     lender = run(problem, "CLARABEL", budget, accuracy, {})
-    for variable, value in point:
-        variable.save_value(value)
+    assign(point)
     return replace(result, at_limit=lender.at_limit)
 
 

@@ -113,7 +113,9 @@ class Tableau:
 def vertex(selector: Selector, near: Candidate, cut: float) -> Iterator[Candidate]:
     """Drop the entries below `cut` of the largest, and solve for the rest."""
     A, y, _, tau, norm, lam = selector
-    x, v = (np.where(np.abs(z) > cut * np.abs(z).max(), z, 0) for z in (near.x, -near.duals[0]))
+    x, v = (
+        _without_small(z, A.column_norms if A.held else 1.0, cut) for z in (near.x, -near.duals[0])
+    )
     support, tight = np.flatnonzero(x), np.flatnonzero(v)
     if max(len(support), len(tight)) * A.shape[0] > MAX_FORMED_ENTRIES:
         return
@@ -126,3 +128,9 @@ def vertex(selector: Selector, near: Candidate, cut: float) -> Iterator[Candidat
             x[support] += inverse @ (C.T @ (y - B @ x[support]) - tau * np.sign(v[tight]))
             v[tight] += (slopes - B.T @ (C @ v[tight])) @ inverse
     yield Candidate(x, (-v,))
+
+
+def _without_small(z: np.ndarray, lengths: np.ndarray | float, cut: float) -> np.ndarray:
+    """An entry is kept if it is large in the user's units, or in those of its column."""
+    large = [sizes > cut * sizes.max() for sizes in (np.abs(z), np.abs(z) * lengths)]
+    return np.where(large[0] | large[1], z, 0)

@@ -1,0 +1,41 @@
+"""A declaration rewritten in a variable whose columns are orthonormal.
+
+Scaling cannot mend columns that are nearly parallel, such as the powers of a year. If they are
+QR, the variable w = Rz has the columns Q.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..._cvxpy_internals import attributes, substituted
+
+_MOST_ENTRIES = 2**22  # the decomposition of such a matrix takes about a second
+_ILL_CONDITIONED = 1e3
+_DEPENDENT = 1e-14  # of the largest singular value: a direction this weak is left as it is
+
+
+def can_be_whitened(z: cp.Variable) -> bool:
+    return z.ndim == 1 and z.size > 1 and not attributes(z)
+
+
+def whitened(
+    problem: cp.Problem, z: cp.Variable, columns: Any, units: np.ndarray
+) -> tuple[cp.Problem, cp.Variable, Any] | None:
+    """The problem, w, and z as an expression in w. `columns` are those of z/units, and sparse."""
+    columns = columns[np.diff(columns.indptr) > 1]  # a row such as |zⱼ| ≤ tⱼ says nothing of angles
+    if not 0 < max(columns.shape) * z.size <= _MOST_ENTRIES or not columns.nnz:
+        return None
+    lengths = np.linalg.norm(dense := columns.toarray(), axis=0)
+    lengths[lengths == 0] = 1
+    _, values, Vt = np.linalg.svd(dense / lengths, full_matrices=len(dense) < z.size)
+    values = np.pad(values / values[0], (0, z.size - len(values)))
+    values[values < _DEPENDENT] = 1
+    if values.min() * _ILL_CONDITIONED > 1:
+        return None
+    w = cp.Variable(z.size)
+    old = ((units / lengths)[:, None] * Vt.T / values) @ w
+    roots = [problem.objective, *problem.constraints]
+    objective, *constraints = (substituted(root, z, old) for root in roots)
+    return cp.Problem(objective, constraints), w, old
