@@ -1,7 +1,8 @@
-"""The limits of one call, shared by every solver that works on it."""
+"""The limits of one call, its start and its watcher, shared by every solver that works on it."""
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,9 @@ class Budget:
     time_limit: float | None = None
     bar: Any = None  # a progress bar, if there is one
     iterations: int = 0
+    start: Any = None  # the user's first x, in the model's unknowns
+    watch: Callable[[str, Any], None] | None = None  # is given a solver's name and each iterate
+    stopped: bool = False  # by the user's callback
     started: float = field(default_factory=time.perf_counter)
 
     @property
@@ -32,7 +36,7 @@ class Budget:
 
     @property
     def exhausted(self) -> bool:
-        return self.allowance(1) == 0 or self.seconds_left <= 0
+        return self.stopped or self.allowance(1) == 0 or self.seconds_left <= 0
 
     def allowance(self, wanted: int) -> int:
         """How many of the wanted iterations `max_iter` leaves room for."""

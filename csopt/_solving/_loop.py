@@ -55,6 +55,9 @@ def _first_proved(
         spent, earlier = budget.iterations, best
         try:
             for proposed in solver.solve(problem, budget):
+                if proposed.interim and budget.watch:
+                    budget.watch(solver.name, proposed)
+                    continue
                 name, at_limit = proposed.answered_by or solver.name, proposed.at_limit
                 polished = polish(proposed, budget.tol) if polish and proposed.rough else ()
                 for candidate in itertools.chain(polished, [proposed]):

@@ -21,6 +21,8 @@ class Request:
     time_limit: float | None = None
     polish: bool = True
     options: Mapping[str, Any] = field(default_factory=dict)
+    x0: np.ndarray | None = None
+    callback: Callable[[np.ndarray], Any] | None = None
 
     @property
     def automatic(self) -> bool:
@@ -43,6 +45,7 @@ class Candidate(NamedTuple):
     rough: bool = False  # whether x has small numbers where zeros belong, and may be polished
     at_limit: bool = False  # whether the solver stopped at a limit of its own
     answered_by: str | None = None  # who found it, if the solver handed the problem on
+    interim: bool = False  # an iterate for `Budget.watch`, not for the judge; it may lack duals
 
 
 class Verdict(NamedTuple):

@@ -3,7 +3,9 @@
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -15,8 +17,9 @@ from .._model import Model, described
 from .._progress import progress_bar
 from .._result import Result, Status
 from .._solving import Budget, Request
-from ..solvers._routes import Route
+from ..solvers._routes import OWN, Route
 from ._cross_validation import CrossValidation, cross_validate
+from ._grid import Grid, combinations, tour
 
 
 class Formulation(ABC):
@@ -53,6 +56,8 @@ class Formulation(ABC):
         time_limit: float | None = None,
         polish: bool = True,
         progress: bool | None = None,
+        x0: Any = None,
+        callback: Callable[[np.ndarray], Any] | None = None,
         **options: Any,
     ) -> Result:
         """Solve the problem, and check the answer from the data.
@@ -66,7 +71,10 @@ class Formulation(ABC):
             polish: Whether to turn a cvxpy solver's near-zeros into exact ones, if that verifies.
             progress: Whether to show a bar. By default one appears after a second, on a terminal
                 or in a notebook.
-            **options: Go untouched to the named solver.
+            x0: A signal to start from.
+            callback: Is given a copy of each iterate, and last of all the answer. It may raise
+                `StopIteration` to end the solve. Like `x0`, it is for csopt's own solvers.
+            **options: Go untouched to the named solver. `verbose=True` prints the progress.
 
         Raises:
             InfeasibleError: No signal meets the constraints.
@@ -78,8 +86,14 @@ class Formulation(ABC):
         ecos optimal [2.5 0. ]
         """
         request = _request(solver, tol, max_iter, time_limit, polish, options)
+        request = _with_start_and_callback(request, x0, callback)
         with progress_bar(show=progress, desc=type(self).__name__) as bar:
-            result = self._solver_of([self], request)(self, request.budget(bar))
+            result = self._solver_of([self], request)(self, budget := request.budget(bar))
+        if budget.stopped:
+            return result
+        if request.callback is not None:
+            with suppress(StopIteration):
+                cast(_Callback, request.callback).finish(result.x)
         return _announced(result, request)
 
     def sweep(
@@ -93,8 +107,9 @@ class Formulation(ABC):
         progress: bool | None = None,
         **values: Any,
     ) -> list[Result]:
-        """Solve for each value of one parameter, or for each `y`: compiled once, warm-started.
+        """Solve for each value of a parameter, or for each `y`: compiled once, warm-started.
 
+        Values for several make a grid, whose results are in the order of `itertools.product`.
         The other keywords are those of `solve`, and the limits hold for each value.
 
         >>> import csopt as cs
@@ -103,17 +118,21 @@ class Formulation(ABC):
         [[1.0, 0.0], [2.5, 0.5]]
         """
         if "Y" in values and "y" not in values and "Y" not in self._sweepable:
-            values["y"] = values.pop("Y")  # as a matrix of samples is called
+            values = {"y" if k == "Y" else k: v for k, v in values.items()}  # a matrix's name
         if "tol" in self._parameters and np.iterable(tol):  # a declaration's own
             values["tol"], tol = tol, 1e-6
-        name, swept = self._swept(values, self._sweepable)
+        grid = self._grid(values, self._sweepable)
         request = _request(solver, tol, max_iter, time_limit, polish, values)
-        problems = [self._with(**{name: value}) for value in swept]  # bad values fail at once
+        results = self._together(grid["y"], request) if list(grid) == ["y"] else {}
+        changes = combinations(grid)
+        places = [place for place in tour(grid) if place not in results]
+        problems = [self._with(**changes[place]) for place in places]  # bad values fail at once
         solve = self._solver_of(problems, request)
-        return [
-            _announced(solve(problem, request.budget()), request)
-            for problem in progress_bar(problems, show=progress, desc=name)
-        ]
+        for place, problem in zip(
+            progress_bar(places, show=progress, desc=", ".join(grid)), problems, strict=True
+        ):
+            results[place] = _announced(solve(problem, request.budget()), request)
+        return [results[place] for place in range(len(changes))]
 
     def cross_validate(
         self, *, folds: int = 5, rng: _checks.Seed = 0, **values: Any
@@ -131,7 +150,7 @@ class Formulation(ABC):
         """
         if not set(values) & set(self._parameters):
             values |= self._default_grid()
-        name, swept = self._swept(values, list(self._parameters))
+        ((name, swept),) = self._grid(values, list(self._parameters)).items()
         return cross_validate(self, name, swept, folds, rng, values)
 
     def judge(self, x: Any, *, dual: Any = None, tol: float = 1e-6) -> Result:
@@ -219,16 +238,21 @@ class Formulation(ABC):
     def _default_grid(self) -> dict[str, Any]:
         return {}
 
-    def _swept(self, keywords: dict[str, Any], names: list[str]) -> tuple[str, list[Any]]:
-        """Take the swept keyword out of `keywords`."""
-        given = [name for name in names if name in keywords]
-        if len(given) != 1:
+    def _together(self, samples: list[Any], request: Request) -> dict[int, Result]:
+        """The optimal results, by place, of those samples that can be solved in one go."""
+        return {}
+
+    def _grid(self, keywords: dict[str, Any], names: list[str]) -> Grid:
+        """Take the swept keywords out of `keywords`."""
+        given = [name for name in keywords if name in names]
+        if not given:
             raise TypeError(
-                f"give the values of exactly one of {type(self).__name__}'s parameters "
+                f"give the values of at least one of {type(self).__name__}'s parameters "
                 f"({', '.join(names) or 'it has none'}); got {', '.join(keywords) or 'none'}"
             )
-        name = given[0]
-        values = keywords.pop(name)
+        return {name: self._listed(name, keywords.pop(name)) for name in given}
+
+    def _listed(self, name: str, values: Any) -> list[Any]:
         if isinstance(values, str) or not np.iterable(values):
             raise TypeError(f"{name} must be a list of values to try, got {values!r}")
         shape = list(getattr(values, "shape", ()))
@@ -237,7 +261,7 @@ class Formulation(ABC):
             raise ValueError(
                 f"y is {shape[0]}×{shape[1]}, but a sweep goes over rows; pass its transpose"
             )
-        return name, list(values)
+        return list(values)
 
 
 def _request(
@@ -258,6 +282,50 @@ def _request(
             f"unknown keyword {unknown[0]!r}; if it is a solver's own option, name that solver"
         )
     return request
+
+
+class _Callback:
+    """The user's function. It remembers the last iterate, so that the answer is not given twice."""
+
+    def __init__(self, function: Callable[[np.ndarray], Any]) -> None:
+        self._function, self._last = function, np.zeros(0)
+
+    def __call__(self, x: np.ndarray) -> None:
+        self._last = x.copy()
+        self._function(x)
+
+    def finish(self, x: np.ndarray) -> None:
+        if not np.array_equal(x, self._last):
+            self._function(x.copy())
+
+
+def _with_start_and_callback(request: Request, x0: Any, callback: Any) -> Request:
+    given = {k: v for k, v in {"x0": x0, "callback": callback}.items() if v is not None}
+    if not given:
+        return request
+    if not isinstance(request.solver, str):  # a solver of the user's own may have such options
+        return replace(request, options={**request.options, **given})
+    if not request.automatic and request.solver.lower() not in OWN:
+        raise TypeError(
+            f"solver {request.solver!r} takes no {next(iter(given))}; "
+            f"that is for csopt's own: auto, {', '.join(OWN)}"
+        )
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the iterate x, got {callback!r}")
+    return replace(
+        request,
+        x0=None if x0 is None else _checks.array(x0, "x0"),
+        callback=None if callback is None else _Callback(callback),
+    )
+
+
+def as_signal(x: np.ndarray, shape: tuple[int, ...], is_complex: bool, name: str) -> np.ndarray:
+    """A new array of the signal's shape and type."""
+    if np.squeeze(x).shape != tuple(size for size in shape if size != 1):
+        raise ValueError(f"{name} must have shape {shape}, got shape {x.shape}")
+    if np.iscomplexobj(x) and not is_complex and x.imag.any():
+        raise ValueError(f"{name} is complex, but this problem's signal is real")
+    return x.reshape(shape).astype(complex) if is_complex else x.reshape(shape).real.copy()
 
 
 def _announced(result: Result, request: Request) -> Result:

@@ -74,7 +74,7 @@ def test_misuse_is_named():
         (lambda: cs.from_cvxpy(cp.Problem(cp.Maximize(cp.norm1(z)))), ValueError, "not convex"),
         (lambda: cs.from_cvxpy(unset).solve(), ValueError, "centre .* has no value"),
         (lambda: problem.sweep(lam=[1, -1]), ValueError, "lam cannot be -1"),
-        (lambda: problem.sweep(eta=[1]), TypeError, "exactly one"),
+        (lambda: problem.sweep(eta=[1]), TypeError, "at least one"),
         (lambda: problem.cross_validate(lam=[1]), TypeError, "@cs.formulation"),
         (lambda: problem.A, AttributeError, "no matrix A"),
     ]:

@@ -161,9 +161,8 @@ def test_a_sweep_compiles_once_and_starts_warm(monkeypatch):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ({}, "exactly one"),
+        ({}, "at least one"),
         ({"eta": [1]}, r"\(y, lam\); got eta"),
-        ({"lam": [1], "y": [Y]}, "exactly one"),
         ({"lam": 1}, "list of values"),
         ({"lam": [1, -1]}, "lam must be at least 0"),
         ({"y": Y}, "y has shape"),

@@ -89,7 +89,7 @@ class AugmentedDecoder(BasisPursuit):
         return False  # the signs bind only the signal's part of w
 
     def _result(self, verdict: Verdict, status: Status, **origin: Any) -> Result:
-        signal = verdict._replace(x=verdict.x[: self._A.shape[1]].copy())
+        signal = verdict._replace(x=self._signal(verdict.x))
         return super()._result(signal, status, variables={"w": verdict.x}, **origin)
 
     def _residual(self, verdict: Verdict) -> float:

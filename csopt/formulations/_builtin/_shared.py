@@ -15,8 +15,8 @@ from ..._linear import Linear, as_linear, join, length, realified, some_rows, sp
 from ..._model import Model, Norm, as_norm, judge_as_given
 from ..._result import Result, Status
 from ..._solving import Budget, Candidate, Request, Verdict
-from ...solvers._routes import Route, require_matrix
-from .._base import Formulation
+from ...solvers._routes import Route, View, require_matrix
+from .._base import Formulation, as_signal
 
 
 class Builtin(Formulation):
@@ -82,10 +82,21 @@ class Builtin(Formulation):
         return partial(Builtin._solve, route=Route(request, sweep=len(problems) > 1))
 
     def _solve(self, budget: Budget, route: Route) -> Result:
-        verdict, status, solver, count = route.answer(self._model, budget, self._require_feasible)
+        verdict, status, solver, count = route.answer(
+            self._model, budget, self._require_feasible, View(self._signal, self._unknowns)
+        )
         return self._result(
             verdict, status, solver=solver, iterations=count, seconds=budget.seconds
         )
+
+    def _signal(self, x: np.ndarray) -> np.ndarray:
+        """The signal's entries come first in the model's x."""
+        return x[: self._A.shape[1]].copy()
+
+    def _unknowns(self, x0: np.ndarray) -> np.ndarray:
+        x, n = self._model.zeros(), self._A.shape[1]
+        x[:n] = as_signal(x0, x[:n].shape, self._model.is_complex, "x0")
+        return x
 
     def _judge(self, x: np.ndarray, dual: np.ndarray | None, tol: float) -> Result:
         start, x = time.perf_counter(), _shaped(x, self._model.shape, "x")

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ..._cvxpy_internals import assign
+from ..._cvxpy_internals import assign, zeros_for
 from ..._errors import InfeasibleError, SolverError, TooLarge
 from ..._linear import Linear, length, spans
 from ..._model import Model, judge, judge_as_given
 from ..._result import Status
 from ..._solving import Answer, Budget, Candidate, Request, Verdict
 from ...solvers._cvxpy import refusal
-from ...solvers._routes import OWN, Route
+from ...solvers._routes import OWN, Route, View
+from .._base import as_signal
 from .._reading import Reading, Unreadable, read
 from ._agreement import agrees
 from ._cone_route import ConeRoute, judged_by_cones
@@ -66,7 +67,7 @@ class DeclaredRoute:
             return _by_residuals(self.cones.answer(problem, z, budget))
         try:
             diagnose = partial(self._diagnose, reading.model, problem)
-            answer = self.models.answer(reading.model, budget, diagnose)
+            answer = self.models.answer(reading.model, budget, diagnose, _view(reading, problem))
         except SolverError as error:
             if own or isinstance(error, TooLarge):
                 raise
@@ -166,6 +167,20 @@ class DeclaredRoute:
                 else first
             )
         return _by_residuals(second)
+
+
+def _view(reading: Reading, problem: cp.Problem) -> View:
+    z = reading.signal
+
+    def signal(x: np.ndarray) -> np.ndarray:
+        reading.fill(x)
+        return np.array(z.value)
+
+    def unknowns(x0: np.ndarray) -> np.ndarray:
+        assign(zeros_for(problem.variables()) | {z: as_signal(x0, z.shape, z.is_complex(), "x0")})
+        return reading.point()
+
+    return View(signal, unknowns, reading.sign)
 
 
 def _by_residuals(answer: Answer) -> Outcome:

@@ -12,7 +12,7 @@ from ..._deferred import cp
 from ..._linear import Linear
 from ..._result import Result
 from ..._solving import Budget, Request
-from .._base import Formulation
+from .._base import Formulation, as_signal
 
 if TYPE_CHECKING:
     from ._route import DeclaredRoute, Outcome
@@ -79,6 +79,8 @@ class Declaration(Formulation):
 
         def solve(problem: Self, budget: Budget) -> Result:
             with problem._declared(keep=True) as (declared, z):
+                if request.x0 is not None:
+                    as_signal(request.x0, z.shape, z.is_complex(), "x0")
                 outcome = route.answer(declared, z, budget)
                 return problem._result(declared, z, outcome, budget.iterations, budget.started)
 
@@ -87,11 +89,7 @@ class Declaration(Formulation):
     def _judge(self, x: np.ndarray, dual: np.ndarray | None, tol: float) -> Result:
         start = time.perf_counter()
         with self._declared() as (problem, z):
-            if np.squeeze(x).shape != tuple(size for size in z.shape if size != 1):
-                raise ValueError(f"x must have shape {z.shape}, got shape {x.shape}")
-            if np.iscomplexobj(x) and not z.is_complex() and x.imag.any():
-                raise ValueError("x is complex, but this problem's signal is real")
-            x = x.reshape(z.shape) if z.is_complex() else x.reshape(z.shape).real
+            x = as_signal(x, z.shape, z.is_complex(), "x")
             with np.errstate(all="ignore"):
                 outcome = self._route(Request("auto", tol)).judged(problem, z, x, dual)
             return self._result(problem, z, outcome, 0, start)

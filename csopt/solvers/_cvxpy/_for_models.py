@@ -48,7 +48,8 @@ class OnModel:
         yield from self._runs(self._written, model, budget)
         if (lengths := column_lengths(model)).min() != 1:
             yield from self._with_even_columns(model, lengths, budget)
-        if not budget.exhausted and math.prod(model.shape) <= _AS_GIVEN_UNKNOWNS:
+        limited = budget.exhausted or self._request.options  # the options may hold a limit
+        if not limited and math.prod(model.shape) <= _AS_GIVEN_UNKNOWNS:
             yield from self._runs(_AsGiven(model), model, budget)
 
     def _with_even_columns(

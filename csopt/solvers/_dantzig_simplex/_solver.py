@@ -33,7 +33,7 @@ class DantzigSimplex:
         selector, tableau, self._last = _selector(model), self._last, None
         if tableau is None or not tableau.fits(selector):
             tableau = Tableau(selector)
-        ended = tableau.run(selector, budget)
+        ended = yield from tableau.run(selector, budget)
         found = tableau.candidate(selector)
         if ended:
             self._last = tableau

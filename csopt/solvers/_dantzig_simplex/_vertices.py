@@ -1,6 +1,6 @@
 """From basis to basis by the dual simplex method (Lemke, 1954), and on to an exact vertex."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +47,8 @@ class Tableau:
     def fits(self, selector: Selector) -> bool:
         return self.A is selector.A and self.norm is selector.norm
 
-    def run(self, selector: Selector, budget: Budget) -> bool:
-        """Pivot until no constraint is broken. False if the run was cut short."""
+    def run(self, selector: Selector, budget: Budget) -> Generator[Candidate, None, bool]:
+        """Pivot until no constraint is broken. Returns False if the run was cut short."""
         program, c = self._program(selector), np.zeros(len(self.q))
         cycling = budget.iterations + 100 * len(self.basis.x) + 10_000  # no sound run is so long
         fresh = 0  # pivots since the last refactoring
@@ -65,6 +65,8 @@ class Tableau:
             if (signal == ENDED and fresh == 0) or not self._refactor(program):
                 return signal == ENDED
             fresh = 0
+            if budget.watch:
+                yield self.candidate(selector)._replace(interim=True)
             if budget.exhausted or budget.iterations > cycling:
                 return signal == ENDED
 

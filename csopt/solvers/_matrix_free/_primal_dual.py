@@ -39,8 +39,8 @@ class Steps:
     anchored: bool = True  # or else over-relaxed
 
 
-def iterate(saddle: Saddle, point: Point, steps: Steps) -> Iterator[Point | None]:
-    """One item for each iteration: a point now and then, and None between. Updates `steps`."""
+def iterate(saddle: Saddle, point: Point, steps: Steps) -> Iterator[Point | np.ndarray]:
+    """One item for each iteration: a point now and then, and x alone between. Updates `steps`."""
     total, largest = 0, 0.0
     lowest, highest = steps.weight / _WIDEST_RANGE, steps.weight * _WIDEST_RANGE
     while True:
@@ -61,7 +61,7 @@ def iterate(saddle: Saddle, point: Point, steps: Steps) -> Iterator[Point | None
 
 def _run(
     saddle: Saddle, anchor: Point, steps: Steps, before: int
-) -> Generator[Point | None, None, tuple[Point, int, float]]:
+) -> Generator[Point | np.ndarray, None, tuple[Point, int, float]]:
     """Iterate until the next restart. Returns the last point, the count, and K's largest gain."""
     tau, sigma = 1 / (steps.weight * steps.gain), steps.weight / steps.gain
     (x, u, r, c), rounding = anchor, 1e-13 * steps.gain * length(anchor.x)
@@ -85,7 +85,7 @@ def _run(
         if fallen or lopsided or seen > steps.gain or k >= max(4, _LONGEST * (before + k)):
             return Point(next_x, next_u, next_r, saddle.adjoint(next_u)), k, seen
         shown = k % (10 * (1 + before // 200)) == 0  # showing a point costs a product
-        yield Point(next_x, next_u, next_r, saddle.adjoint(next_u)) if shown else None
+        yield Point(next_x, next_u, next_r, saddle.adjoint(next_u)) if shown else next_x
 
         moves = zip((next_x, next_u, next_r), (dx, du, dr), anchor, strict=False)
         x, u, r = (

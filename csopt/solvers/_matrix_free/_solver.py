@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._linear import length
-from ..._model import Correlation, Model, as_piecewise
+from ..._linear import length, scaled
+from ..._model import Correlation, Model, Smooth, as_piecewise
 from ..._solving import Budget, Candidate
 from . import _estimates, _primal_dual, _spectral, _support
 from ._flat import flattened
@@ -44,6 +44,8 @@ class MatrixFree:
         run = _Run(Saddle(model), budget)
         if self._last is not None:
             run.resume(self._last)
+        if budget.start is not None:
+            run.start_at(budget.start)
         self._last = run
         yield from run.candidates()
 
@@ -69,6 +71,15 @@ class _Run:
             self.point, self.easy = self.saddle.point(*earlier.best[:2]), earlier.easy
             self.steps.weight = math.sqrt(self.steps.weight * earlier.steps.weight)
 
+    def start_at(self, x: np.ndarray) -> None:
+        """A smooth fit's dual point follows from x. Any other has still to be found."""
+        saddle, u = self.saddle, self.point.u
+        x = x if saddle.columns is None else scaled(x, 1 / saddle.columns)
+        x = saddle.penalty.into_domain(x)
+        if len(saddle.all_blocks) == 1 and isinstance(term := saddle.blocks[0].term, Smooth):
+            u = -term.gradient(saddle.forward(x) - saddle.b)
+        self.point = self.best = saddle.point(x, u)
+
     def candidates(self) -> Iterator[Candidate]:
         yield from self._consider(self.point)
         if self.easy:
@@ -81,6 +92,7 @@ class _Run:
         assert saddle.goal is not None
         finish_at = _FIT_STEP * length(saddle.b)
         for point, lam in self._spending(_spectral.descend(saddle, self.point)):
+            yield from self._shown(point)
             yield from self._consider(point)
             if length(point.r) <= finish_at:
                 finish_at = _FIT_STEP * length(point.r)
@@ -100,7 +112,8 @@ class _Run:
         finish_at, mark, halved_at = 2 * self.spent + 50, math.inf, 0
         self.steps.anchored = self.settle_at == math.inf or _circles(self.saddle)
         for point in self._spending(_primal_dual.iterate(self.saddle, self.point, self.steps)):
-            if point is None:
+            yield from self._shown(point)
+            if not isinstance(point, Point):
                 continue
             gap = yield from self._consider(point)
             self.steps.anchored |= gap <= _ROUGH or self.spent > _ROUGH_STEPS
@@ -117,6 +130,12 @@ class _Run:
             stalled |= self.wanted < _DISBELIEVED * self.budget.tol
             if stalled or self.spent > most or _estimates.hopeless(self.saddle, point):
                 return
+
+    def _shown(self, point: Point | np.ndarray) -> Iterator[Candidate]:
+        if self.budget.watch and isinstance(point, Point):
+            yield self.saddle.candidate(point)._replace(interim=True)
+        elif self.budget.watch and isinstance(point, np.ndarray):
+            yield Candidate(scaled(point, self.saddle.columns), (), interim=True)
 
     def _consider(self, point: Point) -> Generator[Candidate, None, float]:
         """Offer the point if it should pass, and return its estimated gap."""

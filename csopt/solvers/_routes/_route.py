@@ -15,6 +15,7 @@ from .._matrix_free import MatrixFree
 from .._policy import Plan, model_plan
 from .._working_set import WorkingSet
 from ._polish import finisher, polished
+from ._watching import View, Watcher
 from ._whitening import Whitening
 
 OWN: dict[str, Any] = {kind.name: kind for kind in (WorkingSet, DantzigSimplex, MatrixFree)}
@@ -27,7 +28,18 @@ class Route:
         self.request, self._sweep, self._declared = request, sweep, declared
         self._solvers: dict[str, Solver[Model] | None] = {}
 
-    def answer(self, model: Model, budget: Budget, diagnose: Diagnosis | None = None) -> Answer:
+    def answer(
+        self,
+        model: Model,
+        budget: Budget,
+        diagnose: Diagnosis | None = None,
+        view: View | None = None,
+    ) -> Answer:
+        request, view = self.request, view or View()
+        if request.x0 is not None:
+            budget.start = view.unknowns(request.x0)
+        if request.callback is not None or request.options.get("verbose"):
+            budget.watch = Watcher(model, view, request, budget)
         solvers = self._automatic(model) if self.request.automatic else iter([self._named(model)])
         solvers = self._with_whitening(model, solvers)
         polish = partial(polished, model) if self.request.polish else None
@@ -71,6 +83,8 @@ class Route:
             if (solver := self._accepting(name, model)) is None:
                 raise refusal(name, "cannot solve this problem", self.available(model))
             self.request.require_options(name)
+            if self.request.x0 is not None and solver.name == DantzigSimplex.name:
+                raise TypeError("solver 'simplex' takes no x0, as it starts from a dual point")
             return solver
         if resolve(wanted) is None:
             raise refusal(wanted, "is not installed", self.available(model))

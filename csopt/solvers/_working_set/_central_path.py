@@ -57,6 +57,8 @@ class CentralPath:
             unbalanced = (self._subgradients(arguments)[self.own] - c)[self.entries]
             gap, error = self._errors(arguments, unbalanced, c)
             self.budget.report(error := max(gap, error, violation))
+            if self.budget.watch:
+                yield Candidate(self.x, duals, interim=True)
             if error <= accuracy:
                 yield from (Candidate(x, duals) for x in self._at_kinks(arguments))
                 accuracy = error / 30

@@ -56,6 +56,8 @@ class ProximalNewton:
             errors, size = self._errors(self.x, c), self._size(duals, c)
             error, (miss, shift) = errors.max() / size, self._misses(duals)
             self.budget.report(max(error, miss))
+            if self.budget.watch:
+                yield Candidate(self.x, duals, interim=True)
             if max(error, miss) <= accuracy:
                 yield Candidate(self.x, duals)
                 if (accuracy := max(error, miss, accuracy / 10) / 100) < _FINEST:

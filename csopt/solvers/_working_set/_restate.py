@@ -29,9 +29,14 @@ from .._lasso_form import is_ridge
 class Restated(NamedTuple):
     model: Model
     back: Callable[[Candidate], Candidate]  # to the first model's variables
+    forth: Callable[[np.ndarray], np.ndarray]  # from the first model's x
 
     def after(self, earlier: "Restated") -> "Restated":
-        return Restated(self.model, lambda candidate: earlier.back(self.back(candidate)))
+        return Restated(
+            self.model,
+            lambda candidate: earlier.back(self.back(candidate)),
+            lambda x: self.forth(earlier.forth(x)),
+        )
 
 
 def with_outliers(model: Model) -> Restated | None:
@@ -59,7 +64,9 @@ def with_outliers(model: Model) -> Restated | None:
     pieces = [Piece(term, SideBySide([fit.K, Selection.diagonal(m, size)]), fit.b)]
     pieces += [replace(piece, K=composed(piece.K, signal)) for piece in others]
     restated = replace(model, penalty=Penalty.of(joined), pieces=tuple(pieces))
-    return Restated(restated, lambda found: found._replace(x=found.x[:n]))
+    return Restated(
+        restated, lambda found: found._replace(x=found.x[:n]), lambda x: np.pad(x, (0, m))
+    )
 
 
 def in_jumps(model: Model) -> Restated | None:
@@ -91,7 +98,12 @@ def in_jumps(model: Model) -> Restated | None:
         duals.insert(place, restated.pull(duals)[entries[1:]] / rises)
         return candidate._replace(x=x, duals=tuple(duals))
 
-    return Restated(restated, back)
+    def forth(x: np.ndarray) -> np.ndarray:
+        jumps = x.copy()
+        jumps[entries[1:]] = np.diff(x[run])
+        return jumps
+
+    return Restated(restated, back, forth)
 
 
 def with_bound(model: Model) -> Restated | None:
@@ -116,7 +128,8 @@ def with_bound(model: Model) -> Restated | None:
         Piece(Piecewise.of(m, lower=0.0), SideBySide([fit.K, Dense(widths)]), fit.b),
         *(Piece(piece.term, composed(piece.K, signal), piece.b) for piece in others),
     ]
-    bound = Piecewise.of(1, size * fit.term.lam, size * fit.term.lam)
+    lam = fit.term.lam
+    bound = Piecewise.of(1, size * lam, size * lam)
     penalty = own.placed(np.arange(n), n + 1) + bound.placed(np.array([n]), n + 1)
     tilt = None if model.tilt is None else np.append(model.tilt, 0)
 
@@ -124,4 +137,7 @@ def with_bound(model: Model) -> Restated | None:
         above, below, *rest = found.duals
         return found._replace(x=found.x[:n], duals=(above + below, *rest))
 
-    return Restated(replace(model, penalty=penalty, pieces=tuple(pieces), tilt=tilt), back)
+    def forth(x: np.ndarray) -> np.ndarray:
+        return np.append(x, fit.term.value(fit.argument(x)) / (size * lam))
+
+    return Restated(replace(model, penalty=penalty, pieces=tuple(pieces), tilt=tilt), back, forth)

@@ -17,6 +17,8 @@ from ._restate import Restated, in_jumps, with_bound, with_outliers
 if TYPE_CHECKING:
     from ._restricted import Restricted
 
+Start = np.ndarray | None
+
 _MOST_ROUNDS = 500  # far more than a walk that converges takes
 _MOST_FREE = 600  # with more entries that never leave the set, factoring by rows is cheaper
 _MOST_FACTORED = 3000  # the order of the largest dense system that Newton's steps may need
@@ -39,33 +41,38 @@ class WorkingSet:
         for method, restated in _plans(model):
             own = restated.model if self._model is None else restated.model.sharing(self._model)
             self._model = own
-            yield from map(restated.back, method(self, own, budget))
+            start = None if budget.start is None else restated.forth(budget.start)
+            yield from map(restated.back, method(self, own, budget, start))
             if budget.exhausted or method is WorkingSet._walk:
                 return
 
-    def _walk(self, model: Model, budget: Budget) -> Iterator[Candidate]:
-        from ._walk import Walk
+    def _walk(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
+        from ._walk import Walk, started_at
 
         form = lasso_form(model)
         assert form is not None
-        self._path = self._start(form)
+        self._path = self._start(form) if start is None else started_at(form, start)
         walk = Walk(self._path, form, budget)
         with suppress(np.linalg.LinAlgError):
             yield from map(partial(_with_ridges, model), walk.candidates(_MOST_ROUNDS))
         self._path = None  # nothing verified, so it is no place to start from
         yield _with_ridges(model, walk.current())
 
-    def _newton(self, model: Model, budget: Budget) -> Iterator[Candidate]:
+    def _newton(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
         from ._newton import ProximalNewton
 
-        return self._remembered(ProximalNewton(model, budget, self._like(model)).candidates())
+        return self._remembered(
+            ProximalNewton(model, budget, self._like(model, start)).candidates()
+        )
 
-    def _central_path(self, model: Model, budget: Budget) -> Iterator[Candidate]:
+    def _central_path(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
         from ._central_path import CentralPath
 
         hinges = hinges_of(model)
         assert hinges is not None
-        return self._remembered(CentralPath(model, hinges, budget).candidates(self._like(model)))
+        return self._remembered(
+            CentralPath(model, hinges, budget).candidates(self._like(model, start))
+        )
 
     def _remembered(self, candidates: Iterator[Candidate]) -> Iterator[Candidate]:
         """The candidate that the caller stops at is the next model's start."""
@@ -75,8 +82,10 @@ class WorkingSet:
                 yield candidate
         self._answer = None
 
-    def _like(self, model: Model) -> Candidate | None:
-        """The last answer, if it has the shapes of this model's."""
+    def _like(self, model: Model, start: Start) -> Candidate | None:
+        """The user's start, or else the last answer if it has the shapes of this model's."""
+        if start is not None:
+            return Candidate(model.penalty.into_domain(start), model.zero_duals())
         last = self._answer
         shapes = [model.shape, *(piece.b.shape for piece in model.pieces)]
         return last if last and [v.shape for v in (last.x, *last.duals)] == shapes else None
@@ -112,7 +121,7 @@ def _with_ridges(model: Model, found: Candidate) -> Candidate:
 
 def _plans(model: Model) -> Iterator[tuple[Callable[..., Iterator[Candidate]], Restated]]:
     """Each method that takes the model, with the form in which it does."""
-    given = Restated(model, lambda candidate: candidate)
+    given = Restated(model, lambda candidate: candidate, lambda x: x)
     if lasso_form(model):
         yield WorkingSet._walk, given
         return

@@ -25,6 +25,7 @@ _SHRINK = 0.45  # lam becomes this share of the lowest score among the newcomers
 _BOLDEST_SHRINK = 1e-4  # while no group wants to enter, the share is squared, down to this
 _LOWEST_SCORE = 1 / 30  # of lam: a lower score is tiny by coincidence, and is not followed
 _PATH_END = 1e-22  # of the first lam: below it the residual is lost in rounding
+_LEAST_START = 1e-3  # of the first lam: the lowest to start at, as an exact fit suggests none
 _NEARLY_VIOLATING = 0.9  # of lam: once at the goal, only groups that score more are taken in
 _NEAR_GOAL = 1.3  # newcomers that reach down to this multiple of the goal's lam leave few behind
 _MOST_REFUSALS = 8  # candidates that the judge may refuse before the walk gives up
@@ -72,6 +73,8 @@ class Walk:
             failed = refusals > _MOST_REFUSALS or state.has_failed or not state.lam >= lowest
             if failed or self.budget.exhausted or not self._round(survey, c, first=done == 0):
                 return
+            if self.budget.watch:
+                yield self.current()._replace(interim=True)
             c = state.correlations()
 
     def current(self) -> Candidate:
@@ -194,6 +197,22 @@ class Walk:
     def _candidate(self, x: np.ndarray, dual: np.ndarray) -> Candidate:
         u = -self.form.factor * dual.reshape(self.form.y.shape)
         return Candidate(self.state.whole(x), (u,))
+
+
+def started_at(form: LassoForm, x: np.ndarray) -> Restricted:
+    """A state that holds the largest groups of x, at the lam which its residual suggests."""
+    norm, state = form.norm, Restricted(form)
+    sizes, top = norm.magnitudes(x := norm.allowed(x)), norm.scores(state.correlations()).max()
+    order = np.argsort(-np.where(norm.weights > 0, sizes, np.inf))
+    order = order[(sizes[order] > 0) | (norm.weights[order] == 0)]
+    room = max(min(len(form.y), widest(form.A) // 2), len(norm.free))
+    if len(norm.free) > widest(form.A) or not x.any():
+        return state
+    state.add(order[norm.sizes[order].cumsum() <= room], state.correlations())
+    state.x = x[state.entries].reshape(state.x.shape)
+    state.r = state.r - state.B @ state.x
+    state.lam = float(max(norm.scores(state.correlations()).max(), _LEAST_START * top))
+    return state
 
 
 def finish(form: LassoForm, x: np.ndarray, dual: np.ndarray, budget: Budget) -> Iterator[Candidate]:

@@ -1,0 +1,34 @@
+"""The values of a sweep: every combination of those of several parameters."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+Grid = Mapping[str, list[Any]]  # each parameter's values, in the order of the user's keywords
+
+
+def combinations(grid: Grid) -> list[dict[str, Any]]:
+    """In the order of `itertools.product`: the last parameter changes fastest."""
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def tour(grid: Grid) -> list[int]:
+    """The combinations' places, in an order where each differs from the last by one step.
+
+    It winds to and fro, so that every solve starts from a neighbour's answer. y changes least
+    often, since a new y is seldom near the last.
+    """
+    sizes = [len(values) for values in grid.values()]
+    strides = [math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))]
+    axes = sorted(zip(grid, sizes, strides, strict=True), key=lambda axis: axis[0] != "y")
+    places = [0]
+    for name, size, stride in reversed(axes):
+        places = list(_repeated(places, size, stride, winding=name != "y"))
+    return places
+
+
+def _repeated(places: list[int], count: int, stride: int, winding: bool) -> Iterator[int]:
+    for step in range(count):
+        turned = winding and step % 2 == 1
+        yield from (step * stride + place for place in places[:: -1 if turned else 1])
