@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -64,8 +65,16 @@ class Result:
     variables: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        nonzero = np.reshape(self.x != 0, (self._length, -1)).any(axis=1)
-        object.__setattr__(self, "support", np.flatnonzero(nonzero))
+        nonzero = self.x != 0
+        if self.x.ndim != 1:
+            nonzero = np.reshape(nonzero, (self._length, -1)).any(axis=1)
+        object.__setattr__(self, "support", nonzero.nonzero()[0])
+
+    @classmethod
+    def _of(cls, **fields: Any) -> "Result":
+        """From every field, `support` too. For thousands, it saves most of the constructor's time."""
+        vars(result := object.__new__(cls)).update(fields)
+        return result
 
     @property
     def _length(self) -> int:

@@ -1,13 +1,13 @@
 """Least squares for any linear map: the proofs use it to repair points and to find `min_eta`."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
 
+from .. import _clock
 from ._compose import Product, some_columns
 from ._maps import MAX_FORMED_ENTRIES, Dense, Linear
 from ._vectors import length
@@ -24,7 +24,7 @@ _deadline = ContextVar("deadline", default=math.inf)
 @contextmanager
 def patience(seconds: float) -> Iterator[None]:
     """Within this block, least squares gives up rather than run past so many seconds from now."""
-    token = _deadline.set(min(_deadline.get(), time.perf_counter() + seconds))
+    token = _deadline.set(min(_deadline.get(), _clock.now() + seconds))
     try:
         yield
     finally:
@@ -32,7 +32,7 @@ def patience(seconds: float) -> Iterator[None]:
 
 
 def _seconds_left() -> float:
-    return _deadline.get() - time.perf_counter()
+    return _deadline.get() - _clock.now()
 
 
 def least_squares(

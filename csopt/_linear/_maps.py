@@ -12,6 +12,7 @@ from .. import _checks
 from ._vectors import length, scaled
 
 MAX_FORMED_ENTRIES = 2**24  # the largest operator that is turned into a matrix: 128 MiB if real
+_BLOCKS = 16
 _TIGHT = 1e-9  # some wavelets' filters are orthonormal only to about this
 _PROBED_ENTRIES = 2**20  # up to this size an operator's column norms are exact
 # In a matrix of over so many entries, a sparse vector's few columns are gathered first. An entry
@@ -167,7 +168,15 @@ class Sparse(Matrix):
 
     @cached_property
     def column_norms(self) -> np.ndarray:
-        return np.sqrt((abs(self.matrix) ** 2).sum(axis=0))
+        """In blocks of columns, so that the squares need little memory."""
+        starts, squares = self.matrix.indptr, np.zeros(self.shape[1])
+        filled = np.flatnonzero(np.diff(starts))
+        for block in np.array_split(filled, _BLOCKS if len(filled) > _BLOCKS**3 else 1):
+            if len(block):
+                entries = self.matrix.data[starts[block[0]] : starts[block[-1] + 1]]
+                places = starts[block] - starts[block[0]]
+                squares[block] = np.add.reduceat((entries * entries.conj()).real, places)
+        return np.sqrt(squares)
 
 
 class Operator(Linear):

@@ -8,12 +8,14 @@ _repair  the way from a nearly feasible point to a feasible one
 _centre  the same for a semidefinite cone, by a step towards its interior
 _describe a model in words
 _judge   the verdict on a candidate
+_judge_rows  the same for many signals at once, in the plainest case
 """
 
 from ._balance import balanced, column_lengths
 from ._bound import best_multiple, lower_bound
 from ._describe import described
 from ._judge import judge, judge_as_given
+from ._judge_rows import Verdicts, judge_rows
 from ._model import Correlation, Model, Piece, as_jumps
 from ._repair import feasible_near, step_to_feasible
 from ._terms import (
@@ -75,6 +77,7 @@ __all__ = [
     "Spectral",
     "Squares",
     "Term",
+    "Verdicts",
     "Zero",
     "as_jumps",
     "as_norm",
@@ -87,6 +90,7 @@ __all__ = [
     "feasible_near",
     "judge",
     "judge_as_given",
+    "judge_rows",
     "lower_bound",
     "step_to_feasible",
 ]

@@ -15,7 +15,7 @@ from ._terms import Likelihood
 _EXACT_FIT = 1.4e-11  # of ‖b‖: a residual this short is zero, to within what solvers can reach
 _EXACT_ZERO = 1e-13  # the same for Kx where b is zero, as a share of the terms in it
 _ROW_MARGIN = 100  # a single row may be so many times further from zero, for its own size
-_EPSILON = 2e-16  # the rounding error of a sum, as a share of its terms
+EPSILON = 2e-16  # the rounding error of a sum, as a share of its terms
 _UNREPAIRED = 0.99  # the least gap of a point from which no way to a feasible one was found
 _SUMMING = 1e-14  # of the objective: the rounding error of its sum
 
@@ -74,10 +74,10 @@ def _best_bound(
         if bound.leftover is not None:
             total += inner(np.abs(bound.leftover), np.abs(x))
         for piece, u in zip(model.pieces, bound.duals, strict=True):
-            if size := _EPSILON * length(u):  # a long u can cancel in both Kᴴu and ⟨b, u⟩
+            if size := EPSILON * length(u):  # a long u can cancel in both Kᴴu and ⟨b, u⟩
                 reach = piece.K.scale * length(x) * math.sqrt(len(x))  # no less, and much cheaper
                 reach = reach if size * reach < 1e-3 * enough else piece.K.reach(x)
-                total += size * reach + _EPSILON * inner(np.abs(piece.b), np.abs(u))
+                total += size * reach + EPSILON * inner(np.abs(piece.b), np.abs(u))
         return total
 
     first = distance(bound := lower_bound(model, duals := [_finite(u) for u in duals]))
@@ -109,7 +109,7 @@ def _is_zero_in_each_row(piece: Piece, x: np.ndarray, v: np.ndarray) -> bool:
     rng = np.random.default_rng(0)
     probes = [np.abs(piece.K @ rng.standard_normal(x.shape)) for _ in range(3)]
     sizes = np.abs(piece.b) + np.max(probes, axis=0) * np.abs(x).max()
-    return bool((np.abs(v) <= _ROW_MARGIN * _EXACT_FIT * sizes + _EPSILON * sizes.max()).all())
+    return bool((np.abs(v) <= _ROW_MARGIN * _EXACT_FIT * sizes + EPSILON * sizes.max()).all())
 
 
 def _cost_of_repair(model: Model, x: np.ndarray, objective: float) -> float | None:

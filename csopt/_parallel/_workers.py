@@ -3,7 +3,6 @@
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 import warnings
@@ -12,6 +11,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property, lru_cache
 from queue import Empty
 from typing import Any
+
+from .._blas import one_blas_thread
 
 _THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
@@ -78,14 +79,6 @@ def _prepare(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    """The search for BLAS libraries is slow, so it is repeated only after an import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 class _Silence:
     """Warning filters are shared by all threads, so the last one out restores them."""
 
@@ -113,5 +106,5 @@ def trial_settings() -> Iterator[None]:
     """No warnings and one BLAS thread, so that a trial goes the same way wherever it runs."""
     import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
 
-    with _silence, _thread_pools(len(sys.modules)).limit(limits=1):
+    with _silence, one_blas_thread():
         yield

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from .. import _clock
+
 _GRACE, _LEAST_GRACE = 0.5, 2.0  # a call may overrun by this share of its limit, or these seconds
 
 
@@ -20,6 +22,7 @@ class Budget:
     watch: Callable[[str, Any], None] | None = None  # is given a solver's name and each iterate
     stopped: bool = False  # by the user's callback
     started: float = field(default_factory=time.perf_counter)
+    counted_from: float = field(default_factory=_clock.now)  # compiling is not counted
 
     @property
     def seconds(self) -> float:
@@ -27,7 +30,9 @@ class Budget:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+        if self.time_limit is None:
+            return math.inf
+        return self.time_limit - (_clock.now() - self.counted_from)
 
     @property
     def grace(self) -> float:

@@ -1,12 +1,18 @@
 """`csopt demo`: a real ECG, recovered from fewer measurements than it has points."""
 
+import os
 import sys
+import warnings
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pywt.data
 
-from .. import _checks, plot, sensing
+from .. import _checks, plot, sensing, solvers
+from .._compiled import Loop, patience
+from .._errors import ConvergenceWarning
 from .._files import FIGURE_SUFFIXES, check_output
 from .._result import Result
 from .._tables import aligned
@@ -14,8 +20,13 @@ from ..experiments import relative_error
 from ..formulations import BasisPursuit
 from ._report import Report, figure, wrote
 
-_SOLVERS = {"csopt": "auto", "ECOS": "ecos", "SCS": "scs"}
+# Each peer's options. At its default scale, SCS takes four times the iterations on this problem.
+_PEERS: dict[str, dict[str, Any]] = {"ECOS": {}, "SCS": {"scale": 10.0, "time_limit": 5}}
+_PATIENCE = 5.0  # seconds of interpreting: about what compiling takes
 _CREDIT = "the ECG trace that comes with PyWavelets (pywt.data.ecg)"
+_INTERPRETED = (
+    "csopt ran as plain Python here. It compiles itself for longer work, and is then far quicker."
+)
 
 
 def run(args: Namespace) -> Report:
@@ -27,14 +38,10 @@ def run(args: Namespace) -> Report:
     basis = sensing.wavelet(n, "db4") @ np.eye(n)
     A, y = sampler @ basis, sampler @ ecg
 
-    results: dict[str, Result] = {}
-    for label, solver in _SOLVERS.items():
-        if sys.stderr.isatty():
-            print(f"Solving with {label} ...", file=sys.stderr)
-        # A warm-up. csopt compiles the steps that a problem needs; the others only import.
-        warm_up = (A, y) if solver == "auto" else ([[1, 2]], [1])
-        BasisPursuit(*warm_up).solve(solver)
-        results[label] = BasisPursuit(A, y).solve(solver)
+    if sys.stderr.isatty():
+        print("Solving ...", file=sys.stderr)
+    ours, interpreted = _ours(A, y)
+    results = {"csopt": ours, **_peers(A, y)}
     rows = [
         {
             "method": label,
@@ -58,10 +65,35 @@ def run(args: Namespace) -> Report:
         "",
         "The error is relative to the trace. The gap, which csopt recomputes from the data, bounds",
         "how far an answer is from the optimum. Times leave out imports and compilation.",
+        *[_INTERPRETED] * interpreted,
         *wrote(args.output),
     ]
     facts = {"signal": _CREDIT, "n": n, "m": m, "seed": args.seed, "rows": rows}
     return Report("\n".join(lines), facts, results["csopt"].status == "optimal")
+
+
+def _ours(A: np.ndarray, y: np.ndarray) -> tuple[Result, bool]:
+    """csopt's result, and whether it was interpreted: compiling would double the demo's time."""
+    with patience(_PATIENCE):
+        result = BasisPursuit(A, y).solve()
+        if Loop.patience < _PATIENCE:
+            return result, True
+    return BasisPursuit(A, y).solve(), False  # the first call loaded the compiled code
+
+
+def _peers(A: np.ndarray, y: np.ndarray) -> dict[str, Result]:
+    """Those that are installed, side by side: each uses one core."""
+    small = BasisPursuit([[1, 2]], [1])
+    names = [name for name in _PEERS if name.lower() in solvers.available(small)]
+    for name in names:  # so that no time includes an import
+        small.solve(name, polish=False)
+
+    def solve(name: str) -> Result:
+        return BasisPursuit(A, y).solve(name, polish=False, progress=False, **_PEERS[name])
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the table shows the status
+        return dict(zip(names, pool.map(solve, names), strict=True))
 
 
 def _draw(args: Namespace, ecg: np.ndarray, sparsest: np.ndarray, shortest: np.ndarray) -> None:

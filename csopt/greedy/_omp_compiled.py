@@ -7,7 +7,7 @@ Only those are compared in full precision.
 
 import numpy as np
 
-from .._compiled import compiled, dot, subtract
+from .._compiled import dot, kernel, subtract
 from .._linear import read_only
 from ._omp_steps import Steps
 from ._problem import Estimate, Problem
@@ -33,7 +33,7 @@ class CompiledSteps(Steps):
         return None
 
 
-@compiled
+@kernel
 def _round(A: np.ndarray, rounded: np.ndarray) -> np.ndarray:
     """Round each column to whole multiples of a unit, up to ±127, and return the units."""
     m, n = A.shape
@@ -51,7 +51,7 @@ def _round(A: np.ndarray, rounded: np.ndarray) -> np.ndarray:
     return peaks
 
 
-@compiled
+@kernel
 def _screen(
     A: np.ndarray, gains: np.ndarray, rounded: np.ndarray, units: np.ndarray, r: np.ndarray
 ) -> tuple[int, float]:
@@ -91,7 +91,7 @@ def _screen(
     return best, strongest
 
 
-@compiled
+@kernel
 def _extend(
     A: np.ndarray,
     gains: np.ndarray,

@@ -5,6 +5,10 @@ import time
 
 import numpy as np
 
+from csopt._compiled import Loop
+
+Loop.patience = 0.0  # compile in the warm-up, as any longer work would
+
 
 def instance(m, n, correlation, share, *, signals=(), dtype=float):
     """Unit columns, each correlated with the last; share·m non-zero entries; noise of 1%."""

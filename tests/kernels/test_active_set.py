@@ -124,6 +124,6 @@ def test_removing_a_column_gives_the_factor_of_the_rest(place):
     G, order, R = lasso(0, 10, 8).G, np.array([6, 1, 4, 0, 3]), np.full((7, 7), np.nan)
     rest = np.delete(order, place)
     assert _active_set._small_cholesky(G, order, R)
-    assert _active_set._remove(R, order, 5, place) == 4
+    assert _active_set.remove_column(R, order, 5, place) == 4
     assert list(order[:4]) == list(rest)
     assert np.triu(R[:4, :4]) == pytest.approx(np.linalg.cholesky(G[np.ix_(rest, rest)]).T)

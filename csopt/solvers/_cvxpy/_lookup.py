@@ -43,6 +43,8 @@ def suitable(problem: "cp.Problem") -> list[str]:
 
 
 def refusal(solver: Any, reason: str, suitable_names: list[str]) -> SolverError:
+    if name_of(solver) == "ecos" and "ECOS" not in installed_names():
+        reason += ' (it comes with csopt\'s extra "ecos", or by pip install ecos)'
     return SolverError(
         f"solver {name_of(solver)!r} {reason}; "
         f"these suit the problem: {', '.join(['auto', *suitable_names])}"

@@ -91,6 +91,9 @@ def submatrix(G: Array, indices: Array) -> Array:
     return part
 
 
+submatrix.in_numpy(lambda G, indices: G[np.ix_(indices, indices)])
+
+
 @compiled
 def _pivot(
     G: Array, c: Array, x: Array, step: Array, penalty: Array, nonneg: Array, slack: Array,
@@ -113,13 +116,13 @@ def _pivot(
     while k > 0 and count < most:
         for a in range(k):
             column[a] = downhill[a]
-        _solve(R, k, column, direction)
+        solve_factored(R, k, column, direction)
         t, leaving = _advance(x, step, pending, sign, penalty, nonneg, order, k, direction, 1.0)
         if leaving < 0:
             break
         for a in range(k - 1):  # a share t of a Newton step removes that share of the gradient
             downhill[a] = (1 - t) * downhill[a + (a >= leaving)]
-        k, count = _remove(R, order, k, leaving), count + 1
+        k, count = remove_column(R, order, k, leaving), count + 1
 
     shortlist, listed, entered = np.zeros(size, np.int64), 0, 0
     while count < most and k < len(R):
@@ -147,7 +150,7 @@ def _pivot(
         while True:
             for a in range(k):
                 column[a] = -side * G[j, order[a]]
-            _solve(R, k, column, direction)
+            solve_factored(R, k, column, direction)
             # The excess falls at this rate: column j's squared distance from the support's span.
             rate = max(G[j, j] - dot(column[:k], column[:k]), _DEPENDENT * G[j, j])
             t, leaving = _advance(
@@ -158,7 +161,7 @@ def _pivot(
             count += 1
             if leaving < 0:
                 break
-            k, excess = _remove(R, order, k, leaving), max(excess - t * rate, 0.0)
+            k, excess = remove_column(R, order, k, leaving), max(excess - t * rate, 0.0)
         for a in range(k):
             R[a, k] = -side * column[a]
         R[k, k], order[k], sign[j] = np.sqrt(rate), j, side
@@ -206,7 +209,7 @@ def _advance(
 
 
 @subroutine
-def _solve(R: Array, k: int, b: Array, z: Array) -> None:
+def solve_factored(R: Array, k: int, b: Array, z: Array) -> None:
     """Overwrite b with R⁻ᵀb, and z with R⁻¹R⁻ᵀb."""
     for a in range(k):
         b[a] /= R[a, a]
@@ -215,8 +218,18 @@ def _solve(R: Array, k: int, b: Array, z: Array) -> None:
         z[a] = (b[a] - dot(R[a, a + 1 : k], z[a + 1 : k])) / R[a, a]
 
 
+@solve_factored.in_numpy
+def _solve_by_lapack(R: Array, k: int, b: Array, z: Array) -> None:
+    from scipy.linalg.blas import dtrsv
+
+    if k:
+        lower = np.asfortranarray(R[:k, :k].T)
+        b[:k] = dtrsv(lower, b[:k], lower=True)
+        z[:k] = dtrsv(lower, b[:k], lower=True, trans=True)
+
+
 @compiled
-def _remove(R: Array, order: Array, k: int, place: int) -> int:
+def remove_column(R: Array, order: Array, k: int, place: int) -> int:
     """Take a column out of the factor, and make it triangular again by rotations."""
     for a in range(k):
         row = R[a, max(place, a - 1) : k]
@@ -229,6 +242,15 @@ def _remove(R: Array, order: Array, k: int, place: int) -> int:
         cos, sin = upper[0] / length, lower[0] / length
         for b in range(len(upper)):
             upper[b], lower[b] = cos * upper[b] + sin * lower[b], cos * lower[b] - sin * upper[b]
+    return k - 1
+
+
+@remove_column.in_numpy
+def _remove_by_lapack(R: Array, order: Array, k: int, place: int) -> int:
+    from scipy.linalg import qr_delete
+
+    R[:k, : k - 1] = qr_delete(np.eye(k), np.triu(R[:k, :k]), place, 1, "col", True, False)[1]
+    order[place : k - 1] = order[place + 1 : k]
     return k - 1
 
 

@@ -6,7 +6,7 @@ descent method for nonsmooth separable minimization" (2009). For a single entry 
 
 import numpy as np
 
-from ..._compiled import compiled
+from ..._compiled import compiled, subtract
 
 
 @compiled
@@ -27,7 +27,7 @@ def descend(
     Group g is the entries from bounds[g] to bounds[g + 1]. Returns the number of sweeps, and
     whether the last of them found every group within its `slack` of optimal (False for NaN data).
     """
-    signals, size = c.shape
+    signals = len(c)
     curvature = np.zeros(len(penalty))  # Gershgorin's bound on each diagonal block
     for g in range(len(penalty)):
         for i in range(bounds[g], bounds[g + 1]):
@@ -62,8 +62,7 @@ def descend(
                     change = move[s, j]
                     if change != 0:
                         settled &= change.real**2 + change.imag**2 <= (rate * slack[g]) ** 2
-                        for i in range(size):
-                            c[s, i] -= change * G[j, i].conjugate()
+                        subtract(change, G[j], c[s])
         if settled:
             return sweep + 1, True
     return most, False

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._linear import is_sparse, length
+from ..._linear import Sparse, is_sparse, length
 from ..._model import Correlation, Model, NormBall, Piece, Smooth, as_piecewise
 from ..._solving import Budget, Candidate
 from .._lasso_form import LassoForm, lasso_form
@@ -57,6 +57,14 @@ class WorkingSet:
             yield from map(partial(_with_ridges, model), walk.candidates(_MOST_ROUNDS))
         self._path = None  # nothing verified, so it is no place to start from
         yield _with_ridges(model, walk.current())
+
+    def _coordinates(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
+        from ._sparse_lasso import SparseLasso
+
+        form, last = lasso_form(model), self._like(model, start)
+        assert form is not None
+        found = SparseLasso(form, budget, last and last.x).candidates()
+        return self._remembered(map(partial(_with_ridges, model), found))
 
     def _newton(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
         from ._newton import ProximalNewton
@@ -122,7 +130,9 @@ def _with_ridges(model: Model, found: Candidate) -> Candidate:
 def _plans(model: Model) -> Iterator[tuple[Callable[..., Iterator[Candidate]], Restated]]:
     """Each method that takes the model, with the form in which it does."""
     given = Restated(model, lambda candidate: candidate, lambda x: x)
-    if lasso_form(model):
+    if form := lasso_form(model):
+        if _is_large_and_sparse(form):
+            yield WorkingSet._coordinates, given
         yield WorkingSet._walk, given
         return
     if jumps := in_jumps(model):
@@ -145,6 +155,11 @@ def _plans(model: Model) -> Iterator[tuple[Callable[..., Iterator[Candidate]], R
         yield WorkingSet._walk, outliers
     if linear and hinges and smooth:
         yield WorkingSet._central_path, linear
+
+
+def _is_large_and_sparse(form: LassoForm) -> bool:
+    large = isinstance(form.A, Sparse) and min(form.A.shape) > _MOST_FREE
+    return large and form.polyhedral and form.goal.least_lam > 0
 
 
 def _stays_small(model: Model) -> bool:

@@ -1,0 +1,38 @@
+"""The clock that time limits run on. It stands still while code is being compiled."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_lock = threading.Lock()
+_pauses = 0  # how many are open, in all threads
+_paused_at = _lost = 0.0
+
+
+def now() -> float:
+    """Seconds since some fixed moment, less the pauses."""
+    with _lock:
+        return (_paused_at if _pauses else time.perf_counter()) - _lost
+
+
+def pause() -> None:
+    global _pauses, _paused_at
+    with _lock:
+        _paused_at, _pauses = _paused_at if _pauses else time.perf_counter(), _pauses + 1
+
+
+def resume() -> None:
+    global _pauses, _lost
+    with _lock:
+        _pauses -= 1
+        _lost += 0.0 if _pauses else time.perf_counter() - _paused_at
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    pause()
+    try:
+        yield
+    finally:
+        resume()
