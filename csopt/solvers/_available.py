@@ -6,7 +6,8 @@ from typing import Any
 def available(problem: Any) -> list[str]:
     """The names that `problem.solve(solver=...)` takes here, besides "auto".
 
-    Those that "auto" tries come first, in its order.
+    Those that "auto" tries come first, in its order. The textbook methods "ista", "fista" and
+    "admm" are left out: they are references, and may be very slow.
 
     >>> import csopt as cs
     >>> names = cs.solvers.available(cs.BasisPursuit([[1, 2j]], [1]))
