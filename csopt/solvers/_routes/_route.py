@@ -13,12 +13,14 @@ from .._cvxpy import OnModel, installed, name_of, refusal, resolve, size_of_mode
 from .._dantzig_simplex import DantzigSimplex
 from .._matrix_free import MatrixFree
 from .._policy import Plan, model_plan
+from .._textbook import TEXTBOOK
 from .._working_set import WorkingSet
 from ._polish import finisher, polished
 from ._watching import View, Watcher
 from ._whitening import Whitening
 
-OWN: dict[str, Any] = {kind.name: kind for kind in (WorkingSet, DantzigSimplex, MatrixFree)}
+_FAST: dict[str, Any] = {kind.name: kind for kind in (WorkingSet, DantzigSimplex, MatrixFree)}
+OWN = (*_FAST, *TEXTBOOK)
 
 
 class Route:
@@ -47,7 +49,8 @@ class Route:
 
     def available(self, model: Model) -> list[str]:
         """The solvers that accept the model: those of "auto" in its order, and then the others."""
-        names = dict.fromkeys([*self._order(model), *OWN, *(installed() if model.formable else [])])
+        others = installed() if model.formable else []
+        names = dict.fromkeys([*self._order(model), *_FAST, *others])
         return [name for name in names if self._accepting(name, model)]
 
     def plan(self, model: Model) -> Plan:
@@ -79,7 +82,9 @@ class Route:
 
     def _named(self, model: Model) -> Solver[Model]:
         wanted = self.request.solver
-        if isinstance(wanted, str) and (name := wanted.lower()) in OWN:
+        if isinstance(wanted, str) and wanted.lower() in TEXTBOOK:
+            return self._textbook(wanted.lower(), model)
+        if isinstance(wanted, str) and (name := wanted.lower()) in _FAST:
             if (solver := self._accepting(name, model)) is None:
                 raise refusal(name, "cannot solve this problem", self.available(model))
             self.request.require_options(name)
@@ -101,14 +106,22 @@ class Route:
             raise refusal(wanted, reason, self.available(model))
         return solver
 
+    def _textbook(self, name: str, model: Model) -> Solver[Model]:
+        kind = TEXTBOOK[name]
+        self.request.require_options(name, [kind.option])
+        solver = self._solvers[name] = self._solvers.get(name) or kind(self.request.options)
+        if not solver.accepts(model):
+            raise refusal(name, f"needs {kind.needs}", self.available(model))
+        return solver
+
     def _accepting(self, wanted: Any, model: Model) -> Solver[Model] | None:
         """The solver for this name or cvxpy instance, if it is installed and takes the model."""
         name = name_of(wanted)
-        own = isinstance(wanted, str) and name in OWN
+        own = isinstance(wanted, str) and name in _FAST
         if not (own or model.formable):  # this spares importing cvxpy
             return None
         if name not in self._solvers:
-            self._solvers[name] = OWN[name]() if own else self._through_cvxpy(wanted)
+            self._solvers[name] = _FAST[name]() if own else self._through_cvxpy(wanted)
         solver = self._solvers[name]
         return solver if solver is not None and solver.accepts(model) else None
 

@@ -1,0 +1,85 @@
+"""A textbook method as a solver: its iterates are counted, shown, and now and then judged."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ... import _checks
+from ..._linear import length
+from ..._model import Model, Smooth, judge
+from ..._solving import Budget, Candidate
+from ._admm import admm
+from ._proximal_gradient import fista, ista
+
+_MOST = 100_000  # iterations, unless `max_iter` says otherwise
+_THINNING = 1.1  # a verdict costs several iterations, so they grow by this factor between two
+
+
+class Textbook:
+    name: str
+    method: ClassVar[Callable[[Model, np.ndarray, float | None], Iterator[Candidate]]]
+    option: ClassVar[str]  # the name of the one number that the user may set
+    needs: ClassVar[str] = ""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        given = options.get(self.option)
+        self._setting = None if given is None else _checks.number(given, self.option, strict=True)
+        self._last = np.zeros(0)  # a sweep's warm start
+
+    def accepts(self, model: Model) -> bool:
+        return True
+
+    def solve(self, model: Model, budget: Budget) -> Iterator[Candidate]:
+        """The answer is the last iterate, even if an earlier one had a smaller gap."""
+        if model.costs_nothing_at_zero:
+            yield model.origin()
+            return
+        due, most = 1.0, budget.max_iter or _MOST
+        iterates = type(self).method(model, self._start(model, budget), self._setting)
+        for count, iterate in enumerate(iterates, 1):
+            budget.spend()
+            if not math.isfinite(length(iterate.x)):  # the user's step was too long
+                yield iterate
+                return
+            self._last = iterate.x
+            if budget.watch:
+                yield iterate._replace(interim=True)
+            if budget.exhausted or count == most:
+                yield iterate._replace(at_limit=True)
+                return
+            if count >= due:
+                due = _THINNING * count
+                budget.report(gap := judge(model, iterate, budget.tol).gap)
+                if gap <= budget.tol:
+                    yield iterate
+
+    def _start(self, model: Model, budget: Budget) -> np.ndarray:
+        if budget.start is not None:
+            return budget.start
+        zeros = model.zeros()
+        return (
+            self._last
+            if (self._last.shape, self._last.dtype) == (zeros.shape, zeros.dtype)
+            else zeros
+        )
+
+
+class Ista(Textbook):
+    name, method, option = "ista", ista, "step"
+    needs = 'smooth losses and one penalty or constraint on z itself ("admm" does not)'
+
+    def accepts(self, model: Model) -> bool:
+        return all(isinstance(piece.term, Smooth) for piece in model.pieces)
+
+
+class Fista(Ista):
+    name, method = "fista", fista
+
+
+class Admm(Textbook):
+    name, method, option = "admm", admm, "rho"
+
+
+TEXTBOOK = {kind.name: kind for kind in (Ista, Fista, Admm)}
