@@ -1,4 +1,4 @@
-"""Greedy recovery: pursuits, thresholding methods, and the exhaustive search.
+"""Greedy recovery: pursuits, thresholding methods, message passing, and the exhaustive search.
 
 Each method takes `A` as an array, a sparse matrix or an operator, real or complex, and `y` as a
 vector, or as a matrix whose columns come from signals with one support. It returns a `Result`
@@ -15,6 +15,7 @@ Options that every method takes:
     progress: Whether to show a bar; by default, on a terminal or in a notebook.
 """
 
+from ._amp import amp, state_evolution
 from ._cosamp import cosamp, subspace_pursuit
 from ._exhaustive import exhaustive
 from ._models import Blocks, JointRows, Tree
@@ -26,12 +27,14 @@ __all__ = [
     "Blocks",
     "JointRows",
     "Tree",
+    "amp",
     "cosamp",
     "exhaustive",
     "htp",
     "iht",
     "omp",
     "romp",
+    "state_evolution",
     "stomp",
     "subspace_pursuit",
 ]

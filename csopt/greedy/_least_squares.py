@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.linalg
 
-from .._linear import Dense
+from .. import _linear
+from .._linear import Dense, scaled, some_columns
 from ._problem import SMALL_ENTRIES, Estimate, Problem, norm, restricted
 
 LOOSE = 0.05  # the slack for a method that will come back and improve the fit
@@ -18,6 +19,16 @@ def least_squares(
     if isinstance(problem.A, Dense) or few_sparse_columns:
         return direct(problem, support)
     return iterative(problem, support, start, slack=slack)
+
+
+def nonnegative(problem: Problem, support: np.ndarray, start: Estimate) -> Estimate | None:
+    """The best fit on this sorted support with no negative entry; None if it was not found."""
+    if ((free := least_squares(problem, support, start)).z >= 0).all():
+        return free
+    values = _linear.least_squares(some_columns(problem.A, support), problem.y, nonneg=True)
+    if values is None:
+        return None
+    return problem.estimate(problem.scattered(support, scaled(values, 1 / problem.gains[support])))
 
 
 def direct(problem: Problem, support: np.ndarray) -> Estimate:

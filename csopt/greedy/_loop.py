@@ -28,13 +28,16 @@ def run(
     max_iter: int | None = None,
     must_fit: bool = False,
     tidy: bool = True,
+    ends_best: bool = False,
 ) -> Result:
     """Draw iterates until one fits, the method ends or a limit is reached; report the best.
 
     `max_iter` is the method's default. With `must_fit`, ending short of the goal is a failure.
+    With `ends_best` the last iterate is reported, unless it diverged: a method that shrinks its
+    estimate does not aim at the least residual.
     """
     max_iter = problem.max_iter or max_iter
-    best = zero = problem.zero()
+    best = last = zero = problem.zero()
     count = 0
     status, reason = Status.CONVERGED, ""
     with progress_bar(show=problem.progress, desc=name) as bar:
@@ -49,17 +52,21 @@ def run(
             if not estimate.misfit < _DIVERGED:
                 status, reason = Status.INACCURATE, "diverged (if you gave a step, shorten it)"
                 break
+            last = estimate
             if estimate.misfit <= best.misfit:
                 best = estimate
             if problem.out_of_time and best.misfit > problem.goal:
                 status, reason = Status.LIMIT, "reached time_limit"
                 break
 
+    if ends_best and status != Status.INACCURATE and last.misfit <= zero.misfit:
+        best = last
     if status == Status.CONVERGED and count > 0 and best is zero:
         status, reason = Status.INACCURATE, "found nothing that fits better than x = 0"
     fits = best.misfit <= problem.goal
     if tidy and best.misfit <= problem.tol:
-        best = _tidied(problem, best)
+        tidied = _tidied(problem, best)
+        best = best if problem.nonneg and (tidied.z < 0).any() else tidied
     x = problem.signal(best.z)
     misfit = norm((problem.A @ x - problem.samples) / problem.size)
     if status == Status.CONVERGED and (must_fit or fits) and misfit > problem.goal + 1e-9:
@@ -109,7 +116,8 @@ def _tidied(problem: Problem, exact: Estimate) -> Estimate:
     They are what remains of wrong choices, and of a k above the true sparsity.
     """
     support = exact.support
-    if exact.misfit > 1e-14 and isinstance(problem.A, Dense):  # full precision is one solve away
+    # Full precision is one solve away, unless so many columns fit in many ways.
+    if exact.misfit > 1e-14 and isinstance(problem.A, Dense) and len(support) <= problem.m:
         exact = min(exact, direct(problem, support), key=lambda fit: fit.misfit)
     sizes = magnitudes(exact.z[support])
     for factor in 100, 3:  # boldly first; then with care, lest true entries go too

@@ -2,12 +2,15 @@
 
 from typing import Any, Unpack
 
+import numpy as np
+
 from .._errors import InfeasibleError
 from .._linear import Dense, smallest_residual
 from .._result import Result
+from ._least_squares import nonnegative
 from ._loop import Iterates, run
 from ._omp_steps import Steps
-from ._problem import NEGLIGIBLE, Options, Problem
+from ._problem import NEGLIGIBLE, Options, Problem, magnitudes
 
 _COMPILED_FROM = 2**18  # entries of A; below it the gain is not worth loading Numba
 
@@ -23,6 +26,24 @@ def pursuit(problem: Problem, k: int | None) -> Iterates:
         yield (a := refitted)
 
 
+def nonnegative_pursuit(problem: Problem, k: int | None) -> Iterates:
+    """The same under z ≥ 0 (Bruckstein, Elad and Zibulevsky, 2008).
+
+    A refit may set earlier entries to zero, which makes room for others. The residual falls at
+    each step, so no support comes twice.
+    """
+    a = problem.zero()
+    while k is None or len(a.support) < k:
+        correlations = magnitudes(a.proxy.clip(min=0))
+        correlations[a.support] = 0
+        if correlations[j := correlations.argmax()] <= NEGLIGIBLE:
+            return
+        refitted = nonnegative(problem, np.union1d(a.support, j), a)
+        if refitted is None or refitted.misfit >= a.misfit:
+            return
+        yield (a := refitted)
+
+
 def fitting(problem: Problem, iterates: Iterates) -> Iterates:
     """The iterates of an unbounded pursuit, which should end at the least-squares fit."""
     misfit = problem.zero().misfit
@@ -31,7 +52,8 @@ def fitting(problem: Problem, iterates: Iterates) -> Iterates:
         yield a
     if misfit <= (allowed := problem.goal + 1e-9):
         return
-    least = smallest_residual(problem.A, problem.y, enough=allowed)  # the pursuit may have stalled
+    # The pursuit may have stalled.
+    least = smallest_residual(problem.A, problem.y, problem.nonneg, enough=allowed)
     if least is not None and least > allowed:
         min_eta = least * problem.size
         raise InfeasibleError(
@@ -51,20 +73,29 @@ def _steps_for(problem: Problem) -> Steps:
 
 
 def omp(
-    A: Any, y: Any, k: int | None = None, *, eta: float | None = None, **options: Unpack[Options]
+    A: Any,
+    y: Any,
+    k: int | None = None,
+    *,
+    eta: float | None = None,
+    nonneg: bool = False,
+    **options: Unpack[Options],
 ) -> Result:
     """Orthogonal matching pursuit; for a matrix of samples, simultaneous OMP.
 
     Each iteration adds the column most correlated with the residual, and solves least squares on
     all those added. It stops at k columns or at ‖Ax − y‖ ≤ eta, whichever comes first. Given
     neither, it goes on until the fit is exact or no column improves it. An `eta` that nothing
-    meets, with no k, raises `InfeasibleError`. `help(cs.greedy)` has the other options.
+    meets, with no k, raises `InfeasibleError`. With `nonneg`, x is real and x ≥ 0: only positive
+    correlations count, and the least squares keep the signs. `help(cs.greedy)` has the other
+    options.
 
     >>> omp([[1, 0, 0], [0, 1, 0], [0, 0, 1]], [1, 0.05, 0.005], eta=0.01).x
     array([1.  , 0.05, 0.  ])
     """
-    problem = Problem(A, y, eta, options)
-    iterates = pursuit(problem, None if k is None else problem.sparsity(k))
+    problem = Problem(A, y, eta, options, nonneg=nonneg)
+    method = nonnegative_pursuit if problem.nonneg else pursuit
+    iterates = method(problem, None if k is None else problem.sparsity(k))
     if must_fit := k is None and eta is not None:
         iterates = fitting(problem, iterates)
     return run("omp", problem, iterates, must_fit=must_fit)

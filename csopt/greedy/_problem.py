@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from .. import _checks
-from .._linear import Dense, Linear, as_linear
+from .._linear import Dense, Linear, as_linear, realified, split
 
 SMALL_ENTRIES = 2**20  # an operator, or a sparse matrix's columns, may be formed up to this size
 _NOISE, _WIDE_STEP = 1e-14, 1e-9  # shares of the longest column, and of the next longer one
@@ -80,14 +80,19 @@ class Estimate:
 class Problem:
     """The user's checked data and options. Its products and its `y` are the rescaled ones."""
 
-    def __init__(self, A: Any, y: Any, eta: float | None, options: Options) -> None:
+    def __init__(
+        self, A: Any, y: Any, eta: float | None, options: Options, *, nonneg: bool = False
+    ) -> None:
         self.started = time.perf_counter()
         if unknown := options.keys() - Options.__annotations__.keys():
             shared = ", ".join(["eta", *Options.__annotations__])
             raise TypeError(f"unknown option {min(unknown)!r}; all greedy methods take {shared}")
-        self.A = _formed_if_small(as_linear(A))
+        linear, self.nonneg = as_linear(A), _checks.flag(nonneg, "nonneg")
+        self.samples = _checks.samples(y, linear.shape, ndim=2)
+        if self.nonneg and (linear.is_complex or np.iscomplexobj(self.samples)):
+            linear, self.samples = realified(linear), split(self.samples)  # the signal is real
+        self.A = _formed_if_small(linear)
         self.m, self.n = self.A.shape
-        self.samples = _checks.samples(y, self.A.shape, ndim=2)
         self.eta = None if eta is None else _checks.number(eta, "eta")
         self._read(options, default_tol=1e-6 if _is_single(A) or _is_single(y) else 1e-10)
 

@@ -1,0 +1,150 @@
+"""Approximate message passing, and the recursion that predicts its error.
+
+Donoho, Maleki and Montanari, "Message-Passing Algorithms for Compressed Sensing" (2009). Complex
+entries and rows are shrunk as a whole, as by Donoho, Johnstone and Montanari (2013).
+"""
+
+import math
+from collections import deque
+from typing import Any, Unpack
+
+import numpy as np
+from scipy.special import gammaincc, ndtr, poch
+
+from .. import _checks
+from .._linear import scaled
+from .._result import Result
+from ._loop import Iterates, run, until_fixed
+from ._problem import Options, Problem, magnitudes, norm
+
+_MAX_ITER = 1000
+_PATIENCE = 30  # iterations; if the misfit stays in a band for so many, it is as low as it will go
+_BAND = 0.05
+_THRESHOLDS = np.linspace(0, 6, 301)[1:]  # 6 is the best at m/n = 1e-9
+_MOST_DELTA = 0.9  # the best threshold falls to 0 at m = n, where the iteration does not contract
+
+
+def _amp(problem: Problem, threshold: float) -> Iterates:
+    a = problem.zero()
+    corrected = a.residual
+    while True:
+        noisy = a.z + problem.adjoint(corrected)  # the signal plus Gaussian noise
+        cut = threshold * norm(corrected) / math.sqrt(problem.m)
+        kept = 1 - cut / np.maximum(magnitudes(noisy), cut)
+        a = problem.estimate(scaled(noisy, kept))
+        corrected = a.residual + _onsager(problem, corrected, a.z[kept > 0], kept[kept > 0])
+        yield a
+
+
+def _onsager(problem: Problem, r: np.ndarray, entries: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """r times the shrinkage's derivative, summed over the support, over m.
+
+    For real entries that is r·‖x‖₀/m. A complex entry or a row has the derivative 1 along itself,
+    and `kept` across.
+    """
+
+    def rows(v: np.ndarray) -> np.ndarray:
+        """To a real A, a complex number is a row of two."""
+        v = np.ascontiguousarray(v).reshape(len(v), r[0].size)
+        return v if problem.A.is_complex else v.view(float)
+
+    units = rows(scaled(entries, 1 / magnitudes(entries)))
+    along = units.conj().T @ scaled(units, 1 - kept) / (2 if problem.A.is_complex else 1)
+    product = rows(r) @ (kept.sum() * np.eye(len(along)) + along)
+    return product.view(r.dtype).reshape(r.shape) / problem.m
+
+
+def _until_steady(iterates: Iterates) -> Iterates:
+    """At a finite size, entries near the threshold may come and go for ever."""
+    recent: deque[float] = deque(maxlen=_PATIENCE)
+    for a in until_fixed(iterates):
+        yield a
+        recent.append(a.misfit)
+        is_level = len(recent) == _PATIENCE and max(recent) <= (1 + _BAND) * min(recent)
+        if is_level and recent[-1] >= recent[0]:
+            return
+
+
+def _reals_in_a_row(problem: Problem) -> int:
+    return problem.y[0].size * (2 if np.iscomplexobj(problem.y) else 1)
+
+
+def _checked_threshold(threshold: Any, delta: float, reals: int = 1) -> float:
+    """By default, the one under which most non-zero entries are recovered from exact samples."""
+    if threshold is not None:
+        return _checks.number(threshold, "threshold", strict=True)
+    t, half = _THRESHOLDS, reals / 2
+
+    def tail(power: int) -> np.ndarray:
+        """The mean of Rᵖ over R > t, for the length R of a row of noise with E R² = 1."""
+        return (
+            poch(half, power / 2) / half ** (power / 2) * gammaincc(half + power / 2, half * t**2)
+        )
+
+    at_zero, far_out = tail(2) - 2 * t * tail(1) + t**2 * tail(0), 1 + t**2  # an entry's risk
+    return float(t[np.argmax((min(delta, _MOST_DELTA) - at_zero) / (far_out - at_zero))])
+
+
+def amp(
+    A: Any,
+    y: Any,
+    *,
+    eta: float | None = None,
+    threshold: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Approximate message passing: soft thresholding, with a correction to the residual.
+
+        x ← soft(x + Aᴴr, threshold·‖r‖/√m),    r ← y − Ax + r·‖x‖₀/m
+
+    It needs no sparsity. On a large A with independent zero-mean entries it recovers what basis
+    pursuit does, and with noise it ends at a lasso's answer. On other matrices it may diverge, and
+    then says so. The default `threshold` is the best for m/n. `help(cs.greedy)` has the other
+    options.
+
+    >>> import csopt as cs
+    >>> A, x = cs.sensing.gaussian(100, 200, rng=0), cs.sensing.sparse_signal(200, 10, rng=1)
+    >>> bool(abs(amp(A, A @ x).x - x).max() < 1e-9)
+    True
+    """
+    problem = Problem(A, y, eta, options)
+    threshold = _checked_threshold(threshold, problem.m / problem.n, _reals_in_a_row(problem))
+    iterates = _until_steady(_amp(problem, threshold))
+    return run("amp", problem, iterates, max_iter=_MAX_ITER, ends_best=True)
+
+
+def state_evolution(
+    x: Any, m: int, *, sigma: float = 0.0, threshold: float | None = None, iterations: int = 30
+) -> np.ndarray:
+    """The mean squared error ‖x̂ − x‖²/n that `amp` is predicted to have after each iteration.
+
+    Hypothesis: A is m × n Gaussian with variance 1/m, each sample has noise of deviation `sigma`,
+    x is real, and n is large. Each iteration then thresholds x plus Gaussian noise of variance
+    τ² = sigma² + (the last error)·n/m (Bayati and Montanari, 2011).
+
+    >>> import csopt as cs
+    >>> x = cs.sensing.sparse_signal(1000, 100, rng=0)
+    >>> [bool(state_evolution(x, m, iterations=200)[-1] < 1e-9) for m in (300, 400)]
+    [False, True]
+    """
+    x = _checks.reals(_checks.vector(x, "x"), "x", -math.inf)
+    delta, sigma = _checks.integer(m, "m", 1) / len(x), _checks.number(sigma, "sigma")
+    threshold = _checked_threshold(threshold, delta)
+    sizes, counts = np.unique(np.abs(x), return_counts=True)
+    errors = [float(np.mean(x**2))]
+    for _ in range(_checks.integer(iterations, "iterations", 1)):
+        variance = sigma**2 + errors[-1] / delta
+        if 0 < variance < math.inf:
+            variance *= float(
+                np.average(_risk(sizes / math.sqrt(variance), threshold), weights=counts)
+            )
+        errors.append(variance)
+    return np.array(errors[1:])
+
+
+def _risk(mean: np.ndarray, t: float) -> np.ndarray:
+    """E(soft(mean + Z, t) − mean)², for a standard normal Z."""
+    mean = np.minimum(mean, t + 40)  # beyond this the tails underflow, and the square may overflow
+    low, high = -t - mean, t - mean  # between these values of Z the estimate is zero
+    edges = (high * np.exp(-(low**2) / 2) - low * np.exp(-(high**2) / 2)) / math.sqrt(2 * math.pi)
+    return (1 + t**2) * (ndtr(low) + ndtr(-high)) + mean**2 * (ndtr(high) - ndtr(low)) - edges
