@@ -11,6 +11,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import plot
 from .._result import Result
 from .._tables import aligned, printable
@@ -50,6 +52,8 @@ class Comparison:
             "spurious" (entries of the support), "iterations", "seconds" (the median of "repeats"
             calls) and "message".
         results: The `Result` of each method that gave an answer, by label.
+        records: After `record=True`, the way of each such method: equally long arrays under
+            "iterations", "seconds", "objective", "gap", "residual" and, given the truth, "error".
 
     >>> import csopt as cs
     >>> table = cs.compare(cs.BasisPursuit([[1, 2]], [2]), {"guess": lambda A, y: [2, 0]})
@@ -61,6 +65,7 @@ class Comparison:
 
     rows: list[dict[str, Any]]
     results: Mapping[str, Result]
+    records: Mapping[str, Mapping[str, np.ndarray]] | None = None
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """The rows as CSV, also written to `path` if given.
@@ -74,9 +79,14 @@ class Comparison:
         return _written(buffer.getvalue(), path)
 
     def to_json(self, path: str | PathLike[str] | None = None) -> str:
-        """The rows as strict JSON, with null for infinity, also written to `path` if given."""
+        """The rows and records as JSON, with null for infinity, also written to `path` if given."""
         rows = [{name: _finite(value) for name, value in row.items()} for row in self.rows]
         document = {"format": "csopt-comparison", "version": 1, "rows": rows}
+        if self.records is not None:
+            document["records"] = {
+                label: {name: list(map(_finite, each.tolist())) for name, each in record.items()}
+                for label, record in self.records.items()
+            }
         return _written(json.dumps(document, indent=2, allow_nan=False) + "\n", path)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -87,7 +97,7 @@ class Comparison:
         writers[suffix](path)
 
     def plot(self, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Time against accuracy; see `cs.plot.comparison`."""
+        """Accuracy against time, as points or as the recorded curves; see `cs.plot.comparison`."""
         return plot.comparison(self, ax=ax, **options)
 
     def _columns(self) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks, sensing
 from .._linear import as_linear
 from .._result import Result, Status
+from ._callables import facts, informed
 from ._fingerprint import fingerprint
 from ._methods import NAMES, run_named
 from ._scoring import FAILURES, describe, estimate, private_copy, relative_error, support_errors
@@ -60,7 +61,7 @@ class Design:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self.methods = [_option(m, "method", NAMES, "A, y, k", rng=False) for m in self.methods]
+        self.methods = [_method(each) for each in self.methods]
         self.n = _checks.integer(self.n, "n", 1)
         self.ensemble = _option(self.ensemble, "ensemble", ENSEMBLES, "m, n")
         self.signal = _option(self.signal, "signal", SIGNALS, "n, k")
@@ -89,7 +90,8 @@ class Design:
         method = self.methods[trial.method]
         try:
             if callable(method):
-                answer = method(private_copy(A), y, trial.k)
+                known = facts(trial.k, eta, y.size)
+                answer = _solved(informed(method, known, k_is_third=True)(private_copy(A), y))
             else:
                 answer = run_named(method, A, y, trial.k, eta, rng)
             z = estimate(answer, x.shape)
@@ -147,6 +149,23 @@ class Design:
         if self.success == "support":
             return support_errors(z, x) == (0, 0)
         return error <= (min(max(1e-3, 3 * noise), 0.5) if self.success is None else self.success)
+
+
+def _method(method: Any) -> Any:
+    if callable(method):
+        informed(method, facts(1, 0.0, 1), k_is_third=True)  # a wrong signature shows at once
+        return method
+    if hasattr(method, "solve"):
+        raise TypeError(
+            f"each trial has its own A and y, so method cannot be a problem that has them; give "
+            f"its class, {type(method).__name__}, with any parameters fixed by functools.partial"
+        )
+    return _option(method, "method", NAMES, "A, y, k", rng=False)
+
+
+def _solved(answer: Any) -> Any:
+    """A problem's result. Asking `isinstance` would load the formulations for every method."""
+    return answer.solve(progress=False) if hasattr(answer, "to_cvxpy") else answer
 
 
 def _option(value: Any, name: str, names: Any, arguments: str, *, rng: bool = True) -> Any:

@@ -8,15 +8,16 @@ from .._linear import as_linear
 from .._result import Result
 
 CONVEX = ("bp", "bpdn", "lasso", "dantzig", "augmented")
-GREEDY = ("omp", "cosamp", "iht", "htp", "subspace_pursuit", "romp", "stomp", "exhaustive")
+GREEDY = ("omp", "cosamp", "iht", "htp", "subspace_pursuit", "romp", "stomp", "exhaustive", "amp")
+WITHOUT_K = ("stomp", "amp")
 NAMES = (*CONVEX, *GREEDY)
 
 
-def run_greedy(name: str, A: Any, y: np.ndarray, k: int | None) -> Result:
+def run_greedy(name: str, A: Any, y: np.ndarray, k: int | None, callback: Any = None) -> Result:
     from .. import greedy
 
-    sparsity = () if name == "stomp" else (k,)
-    return getattr(greedy, name)(A, y, *sparsity, progress=False)
+    sparsity = () if name in WITHOUT_K else (k,)
+    return getattr(greedy, name)(A, y, *sparsity, callback=callback, progress=False)
 
 
 def run_named(

@@ -145,8 +145,9 @@ def phase_transition(
 
     Args:
         method: "bp", "bpdn", "lasso", "dantzig", "augmented", "omp", "cosamp", "iht", "htp",
-            "subspace_pursuit", "romp", "stomp", "exhaustive", or a callable `(A, y, k)` that
-            returns a `Result` or an array.
+            "subspace_pursuit", "romp", "stomp", "exhaustive", "amp", a formulation class, a
+            `functools.partial` of one, or a callable `(A, y, k)` that returns a `Result`, an
+            array or a problem. In place of k, it may name any of `k`, `eta` and `sigma`.
         deltas, rhos: Numbers in (0, 1]; by default the centres of 20 equal steps.
         trials: The number of instances in each cell.
         ensemble: The name of an ensemble in `cs.sensing`, or a callable `(m, n, rng)`.

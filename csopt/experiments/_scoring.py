@@ -32,7 +32,7 @@ def estimate(answer: Any, shape: tuple[int, ...]) -> np.ndarray:
     """The estimate in a `Result` or a bare array."""
     if answer is None or (isinstance(answer, tuple) and not all(map(np.isscalar, answer))):
         kind = "None" if answer is None else "a tuple"
-        raise TypeError(f"the method must return a Result or an array, got {kind}")
+        raise TypeError(f"the method must return a Result, an array or a problem, got {kind}")
     return _checks.shaped(answer.x if isinstance(answer, Result) else answer, "answer", shape)
 
 

@@ -1,7 +1,7 @@
 """Endless timed calls of one function, on fresh copies of the data: (answer, seconds) each."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import wait
 from time import perf_counter
 from typing import Any
@@ -12,14 +12,15 @@ from ._scoring import FAILURES, private_copy
 
 _WARM_UP_SECONDS = 3.0  # a first call may import and compile, on top of its limit
 _TRANSIT_SECONDS = 0.5
-_held: list[Iterator[tuple[Any, float]]] = []  # in a worker, the calls that it is there to make
+Calls = Generator[tuple[Any, float], None, None]
+_held: list[Calls] = []  # in a worker, the calls that it is there to make
 
 
 class Overrun(Exception):
     """A call took longer than its limit."""
 
 
-def calls_here(function: Callable[..., Any], *data: Any) -> Iterator[tuple[Any, float]]:
+def calls_here(function: Callable[..., Any], *data: Any) -> Calls:
     while True:
         copies = [private_copy(each) for each in data]
         start = perf_counter()
@@ -27,9 +28,7 @@ def calls_here(function: Callable[..., Any], *data: Any) -> Iterator[tuple[Any, 
         yield answer, perf_counter() - start
 
 
-def calls_within(
-    limit: float, function: Callable[..., Any], *data: Any
-) -> Iterator[tuple[Any, float]]:
+def calls_within(limit: float, function: Callable[..., Any], *data: Any) -> Calls:
     """Raises `Overrun` for a call that is too slow, and stops it if it can be sent to a process."""
     parcel = Parcel((function, *data))
     try:
@@ -45,10 +44,10 @@ def calls_within(
             yield answer, seconds
             allowed = limit
     finally:
-        calls.close()  # type: ignore[attr-defined]
+        calls.close()
 
 
-def _calls_elsewhere(limit: float, parcel: Parcel) -> Iterator[tuple[Any, float]]:
+def _calls_elsewhere(limit: float, parcel: Parcel) -> Calls:
     pool, idle = local_pool(1, one_thread=False), False
     try:
         pool.submit(_hold, parcel).result()  # starting up is not on the clock

@@ -221,6 +221,18 @@ class Formulation(ABC):
     def _suitable_solvers(self) -> list[str]: ...
 
     @property
+    def _signal_shape(self) -> tuple[int, ...]:
+        return (self._A.shape[1], *self._y.shape[1:])
+
+    def _watched(
+        self, solver: str, watch: Callable[[np.ndarray, int], Any], **limits: Any
+    ) -> Result:
+        """Solve, and show `watch` each iterate together with the iterations so far."""
+        request = Request(solver, **limits, callback=lambda x: watch(x, budget.iterations))
+        budget = request.budget()
+        return self._solver_of([self], request)(self, budget)
+
+    @property
     def _sweepable(self) -> list[str]:
         return ["y", *self._parameters]
 

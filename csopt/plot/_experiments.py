@@ -11,17 +11,28 @@ from ._style import BLACK, FLOOR, GREY, VERMILION, axes, look, verbatim, whole_t
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ACCURACIES = {"error": "relative error", "gap": "relative duality gap", "residual": "residual"}
+_ACCURACIES = {
+    "error": "relative error",
+    "gap": "relative duality gap",
+    "residual": "residual",
+    "objective": "objective",
+}
 _PARAMETERS = {"noise": "noise level ‖e‖/‖Ax‖", "m": "samples m", "k": "sparsity k"}
 
 
 def comparison(
-    table: ComparisonLike, *, accuracy: str | None = None, ax: "Axes | None" = None
+    table: ComparisonLike,
+    *,
+    accuracy: str | None = None,
+    against: str = "seconds",
+    ax: "Axes | None" = None,
 ) -> "Axes":
-    """Time against accuracy, a point for each method; down and left is better.
+    """Accuracy against time, with a point for each method; down and left is better.
 
-    `accuracy` is "error", "gap" or "residual"; by default the first of them that is known. Zero is
-    drawn at 1e-16. A method with no finite value stands in the legend alone, with the reason.
+    After `cs.compare(..., record=True)`, a curve leads to each point. `accuracy` is "error", "gap",
+    "residual" or "objective"; by default the first of them that is known. `against` is "seconds" or
+    "iterations". Zero is drawn at 1e-16. A method with no finite value stands in the legend alone,
+    with the reason.
 
     >>> import csopt as cs
     >>> table = cs.compare(cs.Lasso([[1, 2]], [2], lam=0.1), ["auto"])
@@ -38,18 +49,26 @@ def comparison(
     if name == "error" and name not in known:
         raise ValueError("no error is known; give cs.compare the truth")
 
-    ax = axes(ax, "seconds", _ACCURACIES[name])
-    ax.set(xscale="log", yscale="log")
+    against = _checks.choice(against, "against", ("seconds", "iterations"))
+    records = getattr(table, "records", None) or {}
+
+    ax = axes(ax, against, _ACCURACIES[name])
+    is_signed = name == "objective" and any(has(r, name) and r[name] <= 0 for r in table.rows)
+    ax.set(xscale="log", yscale="linear" if is_signed else "log")
     for i, row in enumerate(table.rows):
-        label = verbatim(row["method"])
-        if has(row, name):
+        label, record = verbatim(row["method"]), records.get(row["method"], row)
+        at, heights = (np.array(record.get(key), float, ndmin=1) for key in (against, name))
+        if (shown := (at > 0) & np.isfinite(heights)).any():
             label += " (limit)" if row["status"] == "limit" else ""
-            point = row["seconds"], max(row[name], FLOOR)
-            ax.plot(*point, linestyle="", markersize=8, label=label, **look(i))
+            heights = heights[shown] if is_signed else np.maximum(heights[shown], FLOOR)
+            line = "-" if len(heights) > 1 else ""
+            style = {"linestyle": line, "markersize": 8, "markevery": [-1], **look(i)}
+            ax.plot(at[shown], heights, label=label, **style)
         else:
-            reason = row["status"] if row["seconds"] is None else f"no {name}"
+            lacking = against if has(row, name) else name
+            reason = row["status"] if row["seconds"] is None else f"no {lacking}"
             ax.plot([], [], linestyle="", label=f"{label} ({reason})")
-    if name not in known:
+    if not any(np.size(line.get_xdata()) for line in ax.lines):
         ax.set(xlim=(1e-3, 1), ylim=(FLOOR, 1))
     ax.grid(alpha=0.3)
     ax.legend()

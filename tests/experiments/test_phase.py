@@ -151,7 +151,9 @@ def test_a_greedy_method_at_its_limit_has_missed():
     ("options", "error", "words"),
     [
         ({"method": "simplex"}, ValueError, "cosamp"),
-        ({"method": lambda A, y: y}, TypeError, r"\(A, y, k\)"),
+        ({"method": lambda A: A}, TypeError, r"\(A, y\)"),
+        ({"method": cs.Lasso}, TypeError, "'lam'.*partial"),
+        ({"method": cs.Lasso([[1]], [1], 1)}, TypeError, "give its class, Lasso"),
         ({"n": 2.5}, TypeError, "n must"),
         ({"deltas": [0.5, 0]}, ValueError, r"deltas\[1\]"),
         ({"rhos": [1.5]}, ValueError, r"rhos\[0\]"),

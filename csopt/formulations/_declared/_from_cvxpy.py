@@ -79,6 +79,10 @@ class FromCvxpy(Declaration):
         return "the problem"
 
     @property
+    def _signal_shape(self) -> tuple[int, ...]:
+        return tuple(self._signal.shape)
+
+    @property
     def _named(self) -> list["cp.Parameter"]:
         return [p for p in self._problem.parameters() if p.name() != f"param{p.id}"]
 
