@@ -156,7 +156,7 @@ def _numba() -> Any:
 
     class Announcing(event.Listener):
         def on_start(self, compiling: Any) -> None:
-            if compiling.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
+            if str(getattr(compiling.data["dispatcher"], "__module__", "")).startswith("csopt."):
                 _announce()
 
         def on_end(self, _: Any) -> None:

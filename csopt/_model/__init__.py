@@ -47,6 +47,7 @@ from ._terms import (
     as_norm,
     as_penalty,
     as_piecewise,
+    denoised,
 )
 
 __all__ = [
@@ -86,6 +87,7 @@ __all__ = [
     "balanced",
     "best_multiple",
     "column_lengths",
+    "denoised",
     "described",
     "feasible_near",
     "judge",

@@ -41,6 +41,7 @@ SMALL_CONE = 12  # up to this order it takes milliseconds, and is surer than mat
 ROUGH = 1e-4
 INTERIOR_POINT_ENTRIES = 2**19  # below it, so many non-zeros in short rows are factored first
 SHORT_ROW = 10
+BANDED_UNKNOWNS = 200  # with fewer, dense factorisations cost no more than banded ones
 
 EXACT = ("working_set", "simplex")
 # HiGHS's simplex method is a sound last resort, but its method for squares is not.
@@ -84,6 +85,11 @@ def model_plan(model: Model, tol: float, *, declared: bool = False) -> Plan:
         reason = "each column of so large an operator would cost a product"
         return Plan(["matrix_free", *exact, *cvxpy], reason)
     if A.held and any(_is_analysis(piece) for piece in model.pieces):
+        if is_sparse(A) and model.shape[0] > BANDED_UNKNOWNS:
+            exact.insert(0, "banded")
+        if exact[0] == "banded" and _is_chain(model):
+            reason = "each entry is tied only to its neighbours on a line"
+            return Plan([*exact, *cvxpy, "matrix_free"], reason)
         if tol >= ROUGH and model.shape[0] > WORKING_SET_ROWS:
             return Plan(["matrix_free", *exact, *cvxpy], "a rough answer takes few products")
         if _is_banded(model):
@@ -99,6 +105,12 @@ def model_plan(model: Model, tol: float, *, declared: bool = False) -> Plan:
 def _is_analysis(piece: Piece) -> bool:
     """Whether it is a norm of Dx, such as total variation, so that x itself need not be sparse."""
     return isinstance(piece.term, Penalty) and not piece.b.any()
+
+
+def _is_chain(model: Model) -> bool:
+    """Whether there are so few differences that they must run along a line, not over an image."""
+    rows = sum(len(piece.b) for piece in model.pieces if _is_analysis(piece))
+    return rows <= model.shape[0] and all(is_sparse(piece.K) for piece in model.pieces)
 
 
 def _is_banded(model: Model) -> bool:

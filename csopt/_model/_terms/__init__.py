@@ -19,6 +19,7 @@ from ._sets import Ball, Box, Centred, NormBall
 from ._spectral import OfEigenvalues, OfSingularValues, Spectral
 from ._structured import Fused, Separate, SortedL1, SparseGroups
 from ._term import Jacobian, Term
+from ._total_variation import denoised
 
 __all__ = [
     "Ball",
@@ -49,4 +50,5 @@ __all__ = [
     "as_norm",
     "as_penalty",
     "as_piecewise",
+    "denoised",
 ]

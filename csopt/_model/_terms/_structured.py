@@ -13,6 +13,7 @@ import numpy as np
 from ..._deferred import cp
 from ._penalties import Penalty
 from ._term import Expression, Jacobian, Term
+from ._total_variation import denoised
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +124,6 @@ class Fused(_WithL1):
         return self.l1.value(v) + float(self.jumps @ np.abs(np.diff(v)))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        from ._total_variation import denoised
-
         return self.l1.prox(denoised(v, step * self.jumps), step)
 
     def jacobian(self, v: np.ndarray, step: float) -> Jacobian:

@@ -9,6 +9,7 @@ from ..._errors import TooLarge
 from ..._linear import MAX_FORMED_ENTRIES
 from ..._model import Model, judge
 from ..._solving import Answer, Budget, Diagnosis, Request, Solver, first_proved
+from .._banded import Banded
 from .._cvxpy import OnModel, installed, name_of, refusal, resolve, size_of_model
 from .._dantzig_simplex import DantzigSimplex
 from .._matrix_free import MatrixFree
@@ -19,7 +20,7 @@ from ._polish import finisher, polished
 from ._watching import View, Watcher
 from ._whitening import Whitening
 
-_FAST: dict[str, Any] = {kind.name: kind for kind in (WorkingSet, DantzigSimplex, MatrixFree)}
+_FAST: dict[str, Any] = {kind.name: kind for kind in (WorkingSet, DantzigSimplex, Banded, MatrixFree)}
 OWN = (*_FAST, *TEXTBOOK)
 
 
@@ -88,8 +89,8 @@ class Route:
             if (solver := self._accepting(name, model)) is None:
                 raise refusal(name, "cannot solve this problem", self.available(model))
             self.request.require_options(name)
-            if self.request.x0 is not None and solver.name == DantzigSimplex.name:
-                raise TypeError("solver 'simplex' takes no x0, as it starts from a dual point")
+            if self.request.x0 is not None and isinstance(solver, DantzigSimplex | Banded):
+                raise TypeError(f"solver {name!r} takes no x0, as it makes a start of its own")
             return solver
         if resolve(wanted) is None:
             raise refusal(wanted, "is not installed", self.available(model))

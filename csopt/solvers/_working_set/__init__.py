@@ -21,7 +21,9 @@ _hinges        the model as it sees it
 _barrier       its steps
 """
 
+from ._barrier import Barrier
+from ._hinges import Hinges, hinges_of
 from ._many import solve_many
 from ._solver import WorkingSet
 
-__all__ = ["WorkingSet", "solve_many"]
+__all__ = ["Barrier", "Hinges", "WorkingSet", "hinges_of", "solve_many"]

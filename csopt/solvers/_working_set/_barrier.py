@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from ._hinges import Hinges
 
@@ -181,6 +180,8 @@ def cholesky_solver(
     N: np.ndarray, least_ridge: float = 1e-15
 ) -> Callable[[np.ndarray], np.ndarray]:
     """A solver for a semidefinite N, whose diagonal is raised in place as far as it must be."""
+    from scipy.linalg import blas
+
     diagonal = np.where(N.diagonal() > 0, N.diagonal(), 1.0)
     for ridge in np.geomspace(least_ridge, 1, 8):
         np.fill_diagonal(N, diagonal * (1 + ridge))
