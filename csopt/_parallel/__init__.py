@@ -4,7 +4,7 @@ _schedule    runs one function on many tasks, and outlives a worker's death
 _workers     local processes, and how a function travels to them
 """
 
-from ._schedule import Scheduler
+from ._schedule import Scheduler, worker_died
 from ._workers import Parcel, kill, local_pool
 
-__all__ = ["Parcel", "Scheduler", "kill", "local_pool"]
+__all__ = ["Parcel", "Scheduler", "kill", "local_pool", "worker_died"]

@@ -3,7 +3,8 @@
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
+from functools import cached_property
 from queue import SimpleQueue
 from typing import Any
 
@@ -22,8 +23,6 @@ class Scheduler:
     """
 
     def __init__(self, workers: int | None, executor: Any) -> None:
-        from joblib import cpu_count
-
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
         if executor is not None and workers is not None:
@@ -32,7 +31,16 @@ class Scheduler:
             executor = executor.get_executor()
         self.executor = executor
         self.in_process = workers == 1
-        self.workers = cpu_count() if workers is None else _checks.integer(workers, "workers", 1)
+        self._asked = None if workers is None else _checks.integer(workers, "workers", 1)
+
+    @cached_property
+    def workers(self) -> int:
+        """How many tasks can run at once. An executor that does not tell is taken to be local."""
+        from joblib import cpu_count
+
+        if client := getattr(self.executor, "_client", None):  # Dask's
+            return sum(client.nthreads().values()) or cpu_count()
+        return self._asked or getattr(self.executor, "_max_workers", None) or cpu_count()
 
     def run(
         self,
@@ -131,6 +139,11 @@ def _run_batch(parcel: Parcel, batch: Sequence[Any], attempt: str) -> list[Any]:
     """`attempt` only differs each time, or Dask would answer a retry from its memory."""
     with trial_settings():
         return [parcel.value(task) for task in batch]
+
+
+def worker_died(error: BaseException | None) -> bool:
+    """Whether a task was lost with its worker, on any kind of executor."""
+    return error is not None and (isinstance(error, BrokenExecutor) or _dask_gave_up(error))
 
 
 def _pool_broke(error: BaseException) -> bool:

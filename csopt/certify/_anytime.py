@@ -7,21 +7,22 @@ compiler can overrun the time limit, and Ctrl-C never lands in the middle of a p
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from .. import _checks
+from .._parallel import Scheduler
 from .._progress import progress_bar
 from ._bracket import Bracket
 
 B = TypeVar("B", bound=Bracket)
 T = TypeVar("T")
 
-_TICK = 0.02  # seconds between the caller's looks at the clock
+TICK = 0.02  # seconds between the caller's looks at the clock
 _GRACE = 0.3  # seconds that a stopped method has to hand in its last bound
 
 
@@ -31,11 +32,15 @@ class OutOfTime(Exception):
 
 @dataclass(frozen=True)
 class Clock:
-    """A deadline. Compiled loops compare it with `now[0]`, which the caller keeps current."""
+    """A deadline. Compiled loops compare it with `now[0]`, which the caller keeps current.
+
+    It also tells a search which workers it may use in that time.
+    """
 
     now: np.ndarray
     deadline: float
     ran_short: threading.Event  # set if the time limit cut any part of the method short
+    scheduler: Scheduler = field(default_factory=lambda: Scheduler(1, None))
 
     @property
     def remaining(self) -> float:
@@ -59,22 +64,45 @@ class Clock:
                 self.ran_short.set()
 
 
+@contextmanager
+def ticking(seconds: float) -> Iterator[Clock]:
+    """A clock for a process in which no caller waits to keep it current."""
+    now, done = np.array([time.monotonic()]), threading.Event()
+
+    def tick() -> None:
+        while not done.wait(TICK):
+            now[0] = time.monotonic()
+
+    threading.Thread(target=tick, daemon=True).start()
+    try:
+        yield Clock(now, now[0] + seconds, threading.Event())
+    finally:
+        done.set()
+
+
 @dataclass(frozen=True)
 class Limits:
-    """The checked `time_limit` and `progress` of a call."""
+    """The checked `time_limit`, `progress`, `workers` and `executor` of a call."""
 
     seconds: float
     progress: bool | None
     start: float
+    scheduler: Scheduler
 
     @classmethod
-    def checked(cls, time_limit: float | None, progress: bool | None) -> "Limits":
+    def checked(
+        cls,
+        time_limit: float | None,
+        progress: bool | None,
+        workers: int | None = 1,
+        executor: Any = None,
+    ) -> "Limits":
         if time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf):
             seconds = math.inf
         else:
             seconds = _checks.number(time_limit, "time_limit", strict=True)
         shown = None if progress is None else _checks.flag(progress, "progress")
-        return cls(seconds, shown, time.monotonic())
+        return cls(seconds, shown, time.monotonic(), Scheduler(workers, executor))
 
 
 class _Worker(threading.Thread, Generic[T]):
@@ -92,6 +120,8 @@ class _Worker(threading.Thread, Generic[T]):
             pass
         except BaseException as error:  # the caller deals with it
             self.error = error
+        if isinstance(self.steps, Generator):
+            self.steps.close()  # so that a search lets its workers go
         self.done.set()
 
 
@@ -103,7 +133,8 @@ def follow(
     describe: Callable[[T], str],
 ) -> tuple[T, str | None]:
     """The last thing that `method` yields, and what stopped it early, if anything did."""
-    clock = Clock(np.array([time.monotonic()]), limits.start + limits.seconds, threading.Event())
+    deadline = limits.start + limits.seconds
+    clock = Clock(np.array([time.monotonic()]), deadline, threading.Event(), limits.scheduler)
     worker = _Worker(method(clock), first, enough)
     stopped = None
     try:
@@ -128,13 +159,13 @@ def follow(
 
 
 def _watch(worker: _Worker[T], clock: Clock, limits: Limits, describe: Callable[[T], str]) -> None:
-    if not limits.progress and worker.done.wait(_TICK):
+    if not limits.progress and worker.done.wait(TICK):
         return
     total = limits.seconds if limits.seconds < math.inf else None
     layout = "{desc} |{bar}| {n:.0f} of {total:g} s" if total else "{desc}, {n:.0f} s"
     label = describe(worker.latest)
     with progress_bar(show=limits.progress, total=total, bar_format=layout, desc=label) as bar:
-        while clock.remaining and not worker.done.wait(_TICK):
+        while clock.remaining and not worker.done.wait(TICK):
             clock.now[0] = now = time.monotonic()
             bar.set_description_str(describe(worker.latest), refresh=False)
             bar.update(min(now - limits.start, limits.seconds) - bar.n)

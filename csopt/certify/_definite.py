@@ -1,50 +1,146 @@
 """Proofs that all k-column Gram matrices have their eigenvalues on one side of a threshold."""
 
+import math
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ._anytime import Clock, OutOfTime
 from ._matrix import MAX_ENTRIES
 from ._rounding import gamma
+from ._spreading import spread
+
+_SETUPS_PER_TASK = 10  # a task runs at least this many times as long as it took to set up
 
 
 def search_fits(n: int, k: int) -> bool:
     return max(k, 3) * n * n <= MAX_ENTRIES
 
 
+class Piece(NamedTuple):
+    """The supports that hold all of `path`, and otherwise lie in `columns`.
+
+    With a `start`, only those that hold one of `columns[start:]`.
+    """
+
+    path: list[int]
+    columns: list[int]
+    start: int | None = None
+
+
+class Task(NamedTuple):
+    pieces: list[Piece]  # the last is searched first
+    threshold: float
+    seconds: float
+
+
 class Search:
     """Looks for supports on which sign·AᴴA has an eigenvalue above a threshold."""
 
     def __init__(self, A: np.ndarray, k: int, sign: int, safety: float) -> None:
+        self._arguments = A, k, sign, safety
         self.k, self.gram = k, sign * (A.conj().T @ A)
         # Forming the Gram matrix and factoring it err by a part of √(MᵢᵢMⱼⱼ) in each entry, which
         # k times that part of the diagonal outweighs.
         self.margin = safety * k * (gamma(len(A)) + gamma(4 * k))
 
-    def failures(
-        self, threshold: float, clock: Clock, cleared: np.ndarray | None = None, most: int = 1
-    ) -> list[np.ndarray]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Search, self._arguments  # A is smaller to send than its Gram matrix
+
+    def failures(self, threshold: float, clock: Clock, most: int = 1) -> list[np.ndarray]:
         """Up to `most` supports of at most k columns that fail, or come within rounding of it.
 
-        If there are fewer, every support that contains none of them passes. `cleared` marks
-        columns that are in no failing support; passing it again resumes the search.
+        If there are fewer, every support that contains none of them passes.
         """
-        from ._cholesky import search
+        whole = Piece([], list(range(len(self.gram))))
+        found, rest = self._run(whole, threshold, clock, math.inf, most)
+        if rest and len(found) < most:
+            raise OutOfTime
+        return found
 
-        n, k, squares = len(self.gram), self.k, self.gram.diagonal().real
-        cleared = np.zeros(n, bool) if cleared is None else cleared
+    def work(self, task: Task, clock: Clock) -> tuple[list[np.ndarray], list[Piece]]:
+        """Search until a support fails or the task's time is up. Returns it, and what is left."""
+        pieces, end = list(task.pieces), time.monotonic() + task.seconds
+        while True:
+            found, rest = self._run(pieces.pop(), task.threshold, clock, end, 1)
+            if found or rest or not pieces:
+                return found, pieces + rest
+
+    def _run(
+        self, piece: Piece, threshold: float, clock: Clock, pause: float, most: int
+    ) -> tuple[list[np.ndarray], list[Piece]]:
+        """The failures in a piece, and the pieces of it that the search did not reach."""
+        from ._cholesky import UNKNOWN, search
+
+        began, k, base = time.monotonic(), self.k, len(piece.path)
+        used = np.array(piece.columns + piece.path[::-1])
+        squares = self.gram.diagonal().real[used]
         diagonal = threshold - squares - self.margin * (abs(threshold) + abs(squares))
         failed = ~(diagonal > 0)
-        singles = list(np.flatnonzero(failed)[:most, None])
-        if k == 1 or len(singles) == most:
-            return singles
-        cleared |= failed
+        singles = list(used[failed][:most, None])
+        if len(singles) == most:
+            return singles, [piece]
+        if k == 1:
+            return singles, []
 
-        scales = 1 / np.sqrt(np.where(failed, np.inf, diagonal))
+        n, scales = len(used), 1 / np.sqrt(np.where(failed, np.inf, diagonal))
         stack = np.empty((k - 1, n, n), self.gram.dtype)
-        stack[0] = -self.gram * scales * scales[:, None]
-        np.fill_diagonal(stack[0], 1)
+        np.multiply(self.gram[used][:, used], -scales, out=stack[0])
+        stack[0] *= scales[:, None]
+        np.fill_diagonal(stack[0], 0)
+        columns, starts, ends = np.tile(used, (k, 1)), np.full(k, UNKNOWN), np.full(k, n)
+        starts[:base] = n - 1 - np.arange(base)  # each of these levels has one branch, the path's
+        starts[base] = UNKNOWN if piece.start is None else piece.start
         found = np.empty((most - len(singles), k), np.int64)
-        count = search(stack, cleared, found, clock.now, clock.deadline)
-        if count < 0:
-            raise OutOfTime
-        return singles + [np.sort(row[row >= 0]) for row in found[:count]]
+        pause = max(pause, began + _SETUPS_PER_TASK * (time.monotonic() - began))
+        count, depth = search(
+            stack, columns, starts, ends, found, clock.now, min(pause, clock.deadline)
+        )
+
+        path = [int(columns[level, ends[level]]) for level in range(depth)]
+        rest = [
+            Piece(path[:level], columns[level, : ends[level]].tolist(), int(starts[level]))
+            for level in range(depth + 1)
+            if starts[level] < ends[level]
+        ]
+        return singles + [np.sort(row[row >= 0]) for row in found[:count]], rest
+
+
+class Sweep:
+    """One search of all supports, in pieces that workers can share.
+
+    `threshold` may be raised while it runs: what passed at a lower one stays passed.
+    """
+
+    def __init__(self, search: Search, threshold: float) -> None:
+        self.search, self.threshold = search, threshold
+        self.open = [Piece([], list(range(len(search.gram))))]
+
+    def failures(self, clock: Clock) -> Iterator[tuple[np.ndarray, float]]:
+        """Each failing support, with the threshold that it failed. At the end all pass."""
+        task_bytes = (self.search.k + 1) * self.search.gram.nbytes
+        for task, (found, rest) in spread(self.search.work, self._deal, clock, task_bytes):
+            self.open += rest
+            for support in found:
+                yield support, task.threshold
+
+    def _deal(self, count: int, seconds: float) -> list[Task]:
+        """Share out all that is open, after halving the largest pieces."""
+        if not (self.open and count):
+            return []
+        pieces, self.open = sorted(self.open, key=self._supports), []
+        for _ in range(count - 1):
+            path, columns, start = pieces[-1]
+            if start is None or len(columns) - start < 2:
+                break
+            middle = (start + len(columns)) // 2
+            pieces[-1:] = Piece(path, columns[:middle], start), Piece(path, columns, middle)
+            pieces.sort(key=self._supports)
+        shares = [pieces[::-1][first::count] for first in range(min(count, len(pieces)))]
+        return [Task(share, self.threshold, seconds) for share in shares]
+
+    def _supports(self, piece: Piece) -> int:
+        needed = self.search.k - len(piece.path)
+        return math.comb(len(piece.columns), needed) - math.comb(piece.start or 0, needed)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -132,6 +133,8 @@ def error_bound(
     method: str = "auto",
     time_limit: float | None = 60.0,
     progress: bool | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
     tight: bool = True,
     solver: Any = None,
     tol: float | None = None,
@@ -142,7 +145,8 @@ def error_bound(
 
     They come from a proof that αₖ < ½ (`method` as in `nsp`), or from δ₂ₖ < 4/√41 for A's best
     multiple (`method="rip"`), which also takes complex matrices and bounds the ℓ2 error. "auto"
-    tries both and keeps the constants with the smallest product C·D.
+    tries both and keeps the constants with the smallest product C·D. The other arguments are as in
+    `nsp`.
 
     >>> import csopt as cs
     >>> A = cs.sensing.gaussian(24, 32, rng=0)
@@ -150,7 +154,7 @@ def error_bound(
     >>> bound.holds, bound.denoise(eta=1e-3, tail=1e-2) < 1, bound.verify(A)
     (True, True, True)
     """
-    limits = Limits.checked(time_limit, progress)
+    limits = Limits.checked(time_limit, progress, workers, executor)
     method = _checks.choice(method, "method", (*METHODS, "rip"))
     matrix = checked_matrix(A)
     by_rip_alone = method == "rip" or (method == "auto" and np.iscomplexobj(matrix))

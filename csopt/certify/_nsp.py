@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -28,6 +29,8 @@ def nsp(
     method: str = "auto",
     time_limit: float | None = 60.0,
     progress: bool | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
     decide: bool = False,
     tight: bool = True,
     solver: Any = None,
@@ -47,6 +50,8 @@ def nsp(
         time_limit: Seconds, or None for no limit. The bracket is true whenever it stops, also on
             Ctrl-C.
         progress: Whether to show a bar; by default, on long runs where a person watches.
+        workers: How many cores a search may use; by default all. A short one uses only one.
+        executor: A `concurrent.futures` executor or a Dask client to use instead. It is left open.
         decide: Stop as soon as `.holds` is True or False.
         tight: Use the tightened SDP rather than the basic one.
         solver, tol, max_iter, options: The relaxation's cvxpy solver, and its settings. They
@@ -61,7 +66,7 @@ def nsp(
     >>> cs.certify.nsp(A, 3).holds
     False
     """
-    limits = Limits.checked(time_limit, progress)
+    limits = Limits.checked(time_limit, progress, workers, executor)
     matrix = real_matrix(A, "nsp")
     k = _checks.integer(k, "k", 1, matrix.shape[1])
     method = _checks.choice(method, "method", METHODS)

@@ -1,7 +1,6 @@
 """The methods that tighten a bracket on αₖ. Each yields its improvements."""
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ._bracket import Certificate
 from ._coherence import unit_columns
 from ._nsp_bracket import NspBracket, largest_entries, lp_shares
 from ._null_space import NullSpace
-from ._patterns import Patterns
+from ._patterns import Patterns, signs_of
 from ._rounding import QUOTED, axis_vector, top_sum
 
 Steps = Iterator[NspBracket]
@@ -117,18 +116,19 @@ def exact_search(space: NullSpace, bracket: NspBracket, clock: Clock, goal: floa
     """Prove a bound of `goal`, or the true αₖ if that is higher. The bound falls as it goes."""
     k, patterns, rng = bracket.k, Patterns(space, bracket.k), np.random.default_rng(1)
     # Rounding blurs each bound by this much, here and again when the search is rerun.
-    blur = float(np.linalg.norm(patterns.root[1])) * k
-    for steps in count():
-        if not patterns:
-            return
-        signs = patterns.step(max(goal, bracket.lower + _GAP + 2 * blur), clock)
+    blur = float(np.linalg.norm(patterns.leaks)) * k
+
+    def updated(bracket: NspBracket) -> NspBracket:
+        patterns.cutoff = max(goal, bracket.lower + _GAP + 2 * blur)
+        return bracket._with_proof(patterns.bound + _GAP + blur, Certificate("search"))
+
+    bracket = updated(bracket)
+    for step, pattern in enumerate(patterns.steps(clock)):
         # A whole pattern that is not pruned beats the witness. Now and then others are tried too.
-        starts = (
-            [signs] if signs is not None and (abs(signs).sum() == k or steps % 16 == 15) else []
-        )
-        if steps % 4 == 3:
+        starts = [signs_of(pattern, space.n)] if len(pattern) == k or step % 16 == 15 else []
+        if step % 4 == 3:
             starts.append(shaken(bracket.witness, k, space.n, rng))
         for start in starts:
             bracket = bracket._with_vector(space, climb(space, k, start, clock))
-        bracket = bracket._with_proof(patterns.bound + _GAP + blur, Certificate("search"))
-        yield bracket
+        yield (bracket := updated(bracket))
+    yield updated(bracket)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -92,6 +93,8 @@ def rip(
     method: str = "auto",
     time_limit: float | None = 60.0,
     progress: bool | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
     tight: bool = True,
     solver: Any = None,
     tol: float | None = None,
@@ -108,6 +111,8 @@ def rip(
         time_limit: Seconds, or None for no limit. The bracket is true whenever it stops, also on
             Ctrl-C.
         progress: Whether to show a bar; by default, on long runs where a person watches.
+        workers: How many cores a search may use; by default all. A short one uses only one.
+        executor: A `concurrent.futures` executor or a Dask client to use instead. It is left open.
         tight: Use the tightened relaxation rather than the basic one.
         solver, tol, max_iter, options: The relaxation's cvxpy solver (SCS), and its settings.
             They affect how tight the bound is, never whether it is true.
@@ -119,7 +124,7 @@ def rip(
       smallest  L₄ = 0.1330015: columns ...; a finished search, which verify reruns
       largest   U₄ = 2.569694: columns ...; a finished search, which verify reruns
     """
-    limits = Limits.checked(time_limit, progress)
+    limits = Limits.checked(time_limit, progress, workers, executor)
     matrix = checked_matrix(A).copy()
     n = matrix.shape[1]
     k = _checks.integer(k, "k", 1, n)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._anytime import Clock
 from ._bracket import Certificate
-from ._definite import Search
+from ._definite import Search, Sweep
 from ._eigenvalues import EigenvalueBracket, dual_peak
 from ._rounding import QUOTED
 
@@ -81,25 +81,22 @@ def exact_search(
     A: np.ndarray, side: EigenvalueBracket, clock: Clock, goal: float = -np.inf
 ) -> Steps:
     """Prove a bound of `goal`, or the true peak if that is higher."""
-    search, cleared = Search(A, side.k, side.sign, QUOTED), np.zeros(A.shape[1], bool)
-    squares = search.gram.diagonal().real
-    threshold, widening = goal, 1.0
+    sweep, widening = Sweep(Search(A, side.k, side.sign, QUOTED), goal), 1.0
+    squares, failures = sweep.search.gram.diagonal().real, sweep.failures(clock)
     while True:
-        # The threshold only rises, so what has been cleared stays cleared.
         gap = widening * max(_GAP * abs(side._reached), side._noise / 4, 1e-300)
-        threshold = max(threshold, side._reached + gap)
-        if threshold >= side._proved:
+        sweep.threshold = max(sweep.threshold, side._reached + gap)
+        if sweep.threshold >= side._proved:
             return
-        failures = search.failures(threshold, clock, cleared)
-        if not failures:
+        if (failure := next(failures, None)) is None:
             break
-        clock.check()
-        for support in (failures[0], _climb(A, squares, side, failures[0], clock)[0]):
+        found, threshold = failure
+        for support in (found, _climb(A, squares, side, found, clock)[0]):
             side = side._with_support(A, support)
-        if side._reached < threshold:  # it failed by rounding alone
+        if side._reached < threshold == sweep.threshold:  # it failed by rounding alone
             widening = 2 * max(widening, widening * (threshold - side._reached) / gap)
         yield side
-    yield side._with_proof(float(threshold), Certificate("search"))
+    yield side._with_proof(float(sweep.threshold), Certificate("search"))
 
 
 def descend(A: np.ndarray, side: EigenvalueBracket, clock: Clock) -> Steps:

@@ -16,6 +16,9 @@ from .._compiled import kernel, subroutine
 
 _ZERO = 1e-10
 _INFINITESIMAL = 1e-40
+# Relaxation aims a little inside the cutoff, and overshoots. On random matrices these values
+# closed nearly all patterns that can be closed, in the fewest steps.
+_AIM, _OVERSHOOT, _SWEEPS = 0.99, 1.7, 32
 
 
 @kernel
@@ -143,6 +146,29 @@ def _dual_bound(Q: np.ndarray, leaks: np.ndarray, c: np.ndarray, d: np.ndarray) 
 
 
 @subroutine
+def _relaxes(P: np.ndarray, c: np.ndarray, cutoff: float, d: np.ndarray) -> bool:
+    """Seek a d = c − Qᵀu with ‖d‖∞ ≤ cutoff, by Agmon and Motzkin's relaxation. P is QᵀQ.
+
+    Each entry that is too large is moved back by the shortest step in u. Where there is room to
+    spare, as for most patterns, that is many times cheaper than pivoting.
+    """
+    n = len(P)
+    for j in range(n):
+        d[j] = c[j]
+    for _ in range(_SWEEPS if n else 0):
+        inside = True
+        for j in range(n):
+            if abs(d[j]) > cutoff:
+                step = _OVERSHOOT * (d[j] - np.copysign(_AIM * cutoff, d[j])) / P[j, j]
+                for i in range(n):
+                    d[i] -= step * P[j, i]
+                inside = False
+        if inside:
+            return True
+    return False
+
+
+@subroutine
 def _copy(T: np.ndarray, order: np.ndarray, to_T: np.ndarray, to_order: np.ndarray) -> None:
     for j in range(T.shape[0]):
         for i in range(T.shape[1]):
@@ -167,7 +193,7 @@ def extend(
     are infinite are computed. The j chosen entries are the largest, so each of the other k − j is
     at most any weighted mean of them. The weights start equal, and move to the smallest entry.
     """
-    Q, leaks, root_T, root_order = root
+    Q, leaks, root_T, root_order, P = root
     n = len(signs)
     parent_T, parent_order = np.empty(root_T.shape), np.empty(n + 1, np.int64)
     T, order = np.empty(root_T.shape), np.empty(n + 1, np.int64)
@@ -186,11 +212,14 @@ def extend(
         side, t = child % 2, child // 2
         if bounds[side, t] < np.inf or now[0] >= deadline:
             continue
-        _copy(parent_T, parent_order, T, order)
         chosen[0], signs[t] = t, 1.0 - 2 * side
         for place in range(size):
             c[chosen[place]] = signs[chosen[place]] * k / size
-        for attempt in range(6):
+        if _relaxes(P, c, cutoff, d):
+            bounds[side, t] = _dual_bound(Q, leaks, c, d)
+        for attempt in range(0 if bounds[side, t] <= cutoff else 6):
+            if attempt == 0:
+                _copy(parent_T, parent_order, T, order)
             maximise(T, order, c, cutoff, v, d, now, deadline)
             bounds[side, t] = min(bounds[side, t], _dual_bound(Q, leaks, c, d))
             if bounds[side, t] <= cutoff or spare == 0:

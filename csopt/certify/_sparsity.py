@@ -1,6 +1,7 @@
 """Up to which sparsity basis pursuit recovers every signal."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -80,12 +81,17 @@ class SparsityBracket(Bracket):
 
 
 def max_sparsity(
-    A: Any, *, time_limit: float | None = 60.0, progress: bool | None = None
+    A: Any,
+    *,
+    time_limit: float | None = 60.0,
+    progress: bool | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
 ) -> SparsityBracket:
     """Bracket the largest k with αₖ < ½: basis pursuit recovers every signal that sparse.
 
     A must be real. `.signal` is a signal with `upper + 1` entries that is not the only answer of
-    basis pursuit. `time_limit` and `progress` are as in `nsp`.
+    basis pursuit. The other arguments are as in `nsp`.
 
     >>> import numpy as np, csopt as cs
     >>> cs.certify.max_sparsity(np.random.RandomState(11).standard_normal((24, 40)))
@@ -93,7 +99,7 @@ def max_sparsity(
       proved    every signal with k ≤ 2 is recovered: ...
       refuted   k = 3: a signal on columns ... is not recovered
     """
-    limits = Limits.checked(time_limit, progress)
+    limits = Limits.checked(time_limit, progress, workers, executor)
     matrix = real_matrix(A, "max_sparsity")
     first = SparsityBracket(lower=0, upper=matrix.shape[1], shape=matrix.shape)
     return tighten(lambda clock: _steps(NullSpace(matrix), first, clock), first, limits)

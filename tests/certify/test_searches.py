@@ -73,8 +73,8 @@ def test_pattern_bound_is_true_at_every_step(most, monkeypatch):
     monkeypatch.setattr(_patterns, "_MOST_PATTERNS", most)
     A = matrix("gaussian", 9, 13, 7)
     truth, patterns = alpha_by_vertices(A, 4), _patterns.Patterns(NullSpace(A), 4)
-    while patterns:
-        patterns.step(truth - 0.03, FOREVER)
+    patterns.cutoff = truth - 0.03
+    for _ in patterns.steps(FOREVER):
         assert patterns.bound >= truth
     assert patterns.bound == pytest.approx(truth, abs=1e-8)
 
