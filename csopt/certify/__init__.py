@@ -11,6 +11,7 @@ from ._bracket import Bracket, Certificate
 from ._coherence import babel, coherence
 from ._eigenvalues import EigenvalueBracket
 from ._error_bound import ErrorBound, error_bound
+from ._loading import load
 from ._lq import LqBracket, j_property, lq
 from ._nsp import nsp
 from ._nsp_bracket import NspBracket
@@ -34,6 +35,7 @@ __all__ = [
     "coherence",
     "error_bound",
     "j_property",
+    "load",
     "lq",
     "max_sparsity",
     "nsp",

@@ -17,9 +17,7 @@ import numpy as np
 from .. import _checks
 from .._parallel import Scheduler
 from .._progress import progress_bar
-from ._bracket import Bracket
 
-B = TypeVar("B", bound=Bracket)
 T = TypeVar("T")
 
 TICK = 0.02  # seconds between the caller's looks at the clock
@@ -171,25 +169,24 @@ def _watch(worker: _Worker[T], clock: Clock, limits: Limits, describe: Callable[
             bar.update(min(now - limits.start, limits.seconds) - bar.n)
 
 
-def tighten(
-    method: Callable[[Clock], Iterator[B]],
-    first: B,
-    limits: Limits,
-    enough: Callable[[B], bool] = lambda bracket: bracket.exact,
-) -> B:
-    """The best bracket that `method` reaches within the limits."""
-    bracket, stopped = follow(method, first, limits, enough, lambda bracket: bracket._headline())
-    return replace(bracket, stopped=stopped, seconds=time.monotonic() - limits.start)
+@dataclass(frozen=True)
+class Check:
+    """How `verify` was asked to check, and the sides for which it had to rerun a search."""
 
+    exact: bool
+    limits: Limits
+    searched: list[str] = field(default_factory=list)
 
-def rerun(search: Callable[[Clock], Any]) -> bool:
-    """The verdict of a search that is run again to its end. Ctrl-C raises, as it does elsewhere."""
+    def rerun(self, side: str, search: Callable[[Clock], Any]) -> bool:
+        """The verdict of a search that is run again to its end. Ctrl-C raises, as elsewhere."""
 
-    def method(clock: Clock) -> Iterator[bool]:
-        yield bool(search(clock))
+        def method(clock: Clock) -> Iterator[bool]:
+            yield bool(search(clock))
 
-    limits = Limits.checked(None, None)
-    verdict, stopped = follow(method, False, limits, bool, lambda _: "rerunning the search")
-    if stopped:
-        raise KeyboardInterrupt
-    return verdict
+        self.searched.append(side)
+        verdict, stopped = follow(
+            method, False, self.limits, bool, lambda _: "rerunning the search"
+        )
+        if stopped:
+            raise KeyboardInterrupt
+        return verdict

@@ -1,19 +1,28 @@
 """Two bounds on a quantity, with the evidence for each."""
 
 import math
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any, ClassVar
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from ._matrix import checked_matrix
+from .. import _checks
+from .._errors import warn
+from . import _rational
+from ._anytime import Check, Clock, Limits, follow
+from ._matrix import checked_matrix, sha256
+from ._saving import write
 
 EXACT = 1e-7  # bounds this close, relative to the quantity's size, count as equal
 
-_PROOFS = {
+PROOFS = {
     "trivial": "needs no proof",
     "coherence": "Gershgorin's discs",
     "rank": "the rank of A",
@@ -41,7 +50,7 @@ class Certificate:
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return _PROOFS.get(self.method, self.method)
+        return PROOFS.get(self.method, self.method)
 
     def __repr__(self) -> str:
         parts = [f"{name}={'×'.join(map(str, part.shape))}" for name, part in self.arrays.items()]
@@ -53,25 +62,91 @@ class Verifiable(ABC):
     """A statement about a matrix of this shape that can be checked again."""
 
     shape: tuple[int, int]
+    _sha256: str | None = None  # of the matrix; answers pickled by early releases have none
+    _loaded: bool = False  # from a file, which speaks only of the matrix with that hash
+    _kind: ClassVar[str]  # its name in a file
+    _not_saved: ClassVar[tuple[str, ...]] = ("_loaded",)
     _takes_complex: ClassVar[bool] = False
 
-    def verify(self, A: Any) -> bool:
+    def verify(
+        self,
+        A: Any,
+        *,
+        exact: bool = False,
+        workers: int | None = None,
+        executor: Executor | None = None,
+    ) -> bool | None:
         """Whether the stored evidence proves the stated figures for this matrix.
 
         Witnesses and dual points are rechecked with NumPy alone. A search leaves no short proof,
-        so it is rerun, which takes about as long as it first did.
+        so it is rerun, with `workers` or `executor`, which takes about as long as it first did.
+
+        With `exact=True` they are rechecked in rational arithmetic, with no tolerance. A search is
+        still rerun in floating point. If one was needed and all passes, the answer is None, not
+        True, and a warning names the side that rests on it.
         """
         matrix = checked_matrix(A)
-        if matrix.shape != self.shape or (np.iscomplexobj(matrix) and not self._takes_complex):
+        check = Check(_checks.flag(exact, "exact"), Limits.checked(None, None, workers, executor))
+        if check.exact:
+            _rational.library()
+        if self._loaded and not self.matches(matrix):
+            warn("A is not the matrix for which this certificate was saved", UserWarning)
+            return False
+        if not self._holds_for(matrix, check):
+            return False
+        if check.exact and check.searched:
+            warn(
+                f"not proved exactly: a search gives {' and '.join(check.searched)}. It passed "
+                "again, but in floating point; all else is exact. The relaxations (method='lp' or "
+                "'sdp') leave proofs that can be checked exactly",
+                UserWarning,
+            )
+            return None
+        return True
+
+    def matches(self, A: Any) -> bool:
+        """Whether A is, entry for entry, the matrix for which this was computed."""
+        matrix = checked_matrix(A)
+        return matrix.shape == self.shape and sha256(matrix) == self._sha256
+
+    def save(self, path: str | PathLike[str], A: Any = None) -> None:
+        """Write the claim, the evidence and the matrix's hash as JSON, for `cs.certify.load`.
+
+        `A` is needed only by an answer that does not know its matrix, such as an old pickle.
+        """
+        answer = self
+        if A is not None and not self.matches(A):
+            matrix = checked_matrix(A)
+            if self._sha256 is not None or matrix.shape != self.shape:
+                raise ValueError("A is not the matrix for which this was computed")
+            answer = self._about(matrix)
+        if answer._sha256 is None:
+            raise ValueError("this answer does not know its matrix; call save(path, A)")
+        write(answer, Path(path))
+
+    def _about(self, A: np.ndarray) -> Self:
+        """This answer, with the matrix's hash in it and in its parts."""
+        parts = {name: part for name, part in vars(self).items() if isinstance(part, Verifiable)}
+        marked: dict[str, Any] = {
+            name: part._about(self._matrix_of(name, A)) for name, part in parts.items()
+        }
+        return replace(self, _sha256=sha256(A), **marked)
+
+    def _matrix_of(self, part: str, A: np.ndarray) -> np.ndarray:
+        """The matrix of which the named part of this answer speaks."""
+        return A
+
+    def _holds_for(self, A: np.ndarray, check: Check) -> bool:
+        if np.iscomplexobj(A) and not self._takes_complex:
             return False
         try:
             with np.errstate(all="ignore"):
-                return bool(self._fits(matrix))
-        except (ValueError, LookupError, TypeError):  # evidence of the wrong form proves nothing
-            return False
+                return A.shape == self.shape and bool(self._fits(A, check))
+        except (ValueError, LookupError, TypeError, ArithmeticError):
+            return False  # evidence of the wrong form proves nothing
 
     @abstractmethod
-    def _fits(self, A: np.ndarray) -> Any: ...
+    def _fits(self, A: np.ndarray, check: Check) -> Any: ...
 
     @abstractmethod
     def _headline(self) -> str: ...
@@ -135,6 +210,21 @@ class Bracket(Verifiable):
         cause = "the time limit" if self.stopped == "time_limit" else "Ctrl-C"
         note = f"\n  stopped   by {cause}, after {self.seconds:.3g} s" if self.stopped else ""
         return super().__repr__() + note
+
+
+B = TypeVar("B", bound=Bracket)
+
+
+def tighten(
+    A: np.ndarray,
+    method: Callable[[Clock], Iterator[B]],
+    first: B,
+    limits: Limits,
+    enough: Callable[[B], bool] = lambda bracket: bracket.exact,
+) -> B:
+    """The best bracket for A that `method` reaches within the limits."""
+    bracket, stopped = follow(method, first, limits, enough, lambda bracket: bracket._headline())
+    return replace(bracket._about(A), stopped=stopped, seconds=time.monotonic() - limits.start)
 
 
 def is_support(indices: np.ndarray, most: int, n: int) -> bool:

@@ -8,10 +8,12 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ._anytime import Clock, rerun
+from . import _exact
+from ._anytime import Check, Clock
 from ._bracket import EXACT, Bracket, Certificate, is_support, listed, subscript
 from ._coherence import cosine_blocks
-from ._definite import Search, search_fits
+from ._definite import Search, Sweep, search_fits
+from ._rational import Rational, rational
 from ._rounding import QUOTED, gamma, top_sum
 
 
@@ -37,6 +39,7 @@ class EigenvalueBracket(Bracket):
     witness: np.ndarray
     vector: np.ndarray
     _noise: float = 0.0  # what rounding leaves of the eigenvalue on the witness's columns
+    _kind: ClassVar[str] = "eigenvalue"
     _takes_complex: ClassVar[bool] = True
 
     @property
@@ -57,8 +60,7 @@ class EigenvalueBracket(Bracket):
         reached = _witness_peak(columns, vector, self.sign, QUOTED)
         if not reached > self._reached:
             return self
-        size = np.linalg.norm(columns, axis=0) @ abs(vector)
-        noise = float(16 * self.k * gamma(len(A) + 4 * self.k) * size**2)
+        noise = _rounding_noise(columns, vector, self.k)
         better = replace(self, witness=support, vector=vector, _noise=noise)
         return replace(better, lower=reached) if self.sign > 0 else replace(better, upper=-reached)
 
@@ -69,20 +71,40 @@ class EigenvalueBracket(Bracket):
         better = replace(self, certificate=certificate)
         return replace(better, upper=peak) if self.sign > 0 else replace(better, lower=0.0 - peak)
 
-    def _fits(self, A: np.ndarray) -> bool:
-        support, method = np.asarray(self.witness), self.certificate.method
-        if not is_support(support, self.k, A.shape[1]):
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
+        support, n = np.asarray(self.witness), A.shape[1]
+        if not (self.k <= n and is_support(support, self.k, n)):
             return False
-        if not _witness_peak(A[:, support], self.vector, self.sign, 1) >= self._reached:
-            return False
-        if method == "search" and search_fits(A.shape[1], self.k):
-            search = Search(A, self.k, self.sign, 1)
-            return rerun(lambda clock: not search.failures(self._proved, clock))
-        if method == "coherence":
-            return discs(A, self.k, 1).peaks[self.sign] <= self._proved
+        columns = A[:, support]
+        if check.exact:
+            attained = self._exact_peak(A) >= rational(self._reached)
+        else:
+            attained = _witness_peak(columns, self.vector, self.sign, 1) >= self._reached
+        # An overstated noise would let a wide bracket pass for an exact one.
+        noise = _rounding_noise(columns, self.vector / np.linalg.norm(self.vector), self.k)
+        return attained and self._noise <= 2 * noise and self._is_proved(A, check)
+
+    def _exact_peak(self, A: np.ndarray) -> Rational:
+        return _exact.witness_peak(A[:, self.witness], self.vector, self.sign)
+
+    def _is_proved(self, A: np.ndarray, check: Check) -> bool:
+        k, sign, peak, method = self.k, self.sign, self._proved, self.certificate.method
+        if peak == np.inf:
+            return True
+        if method == "search" and search_fits(A.shape[1], k):
+            sweep = Sweep(Search(A, k, sign, 1), peak)
+            side = f"the {'upper' if sign > 0 else 'lower'} bound on {self._symbol()}"
+            return check.rerun(side, lambda clock: next(sweep.failures(clock), None) is None)
         if method == "sdp":
-            return dual_peak(A, self.k, self.sign, self.certificate, 1) <= self._proved
-        return _trivial_peak(A, self.k, self.sign, 1) <= self._proved
+            if check.exact:
+                return _exact.dual_proves(A, k, sign, self.certificate.arrays, peak)
+            return dual_peak(A, k, sign, self.certificate, 1) <= peak
+        if check.exact:
+            bound = _exact.disc_peak if method == "coherence" else _exact.trivial_peak
+            return bound(A, k, sign) <= rational(peak)
+        if method == "coherence":
+            return discs(A, k, 1).peaks[sign] <= peak
+        return _trivial_peak(A, k, sign, 1) <= peak
 
     def _resolution(self) -> float:
         return EXACT * self.lower + self._noise
@@ -114,6 +136,11 @@ def _witness_peak(columns: np.ndarray, x: np.ndarray, sign: int, safety: float) 
     error = safety * gamma(k) * np.linalg.norm(abs(columns) @ abs(x))
     length = np.maximum(0, np.linalg.norm(columns @ x) - sign * error) / np.linalg.norm(x)
     return float(sign * length**2 * (1 - sign * safety * gamma(m + k)))
+
+
+def _rounding_noise(columns: np.ndarray, x: np.ndarray, k: int) -> float:
+    size = np.linalg.norm(columns, axis=0) @ abs(x)
+    return float(16 * k * gamma(len(columns) + 4 * k) * size**2)
 
 
 def _trivial_peak(A: np.ndarray, k: int, sign: int, safety: float) -> float:

@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._constants import ROBUST_DELTA
-from ..theory import robust_nsp_constants
-from . import _relaxations
-from ._anytime import Clock, Limits, follow
+from ..theory import j_norm, robust_nsp_constants
+from . import _exact, _relaxations
+from ._anytime import Check, Clock, Limits, follow
 from ._bracket import Verifiable, rounded, subscript
-from ._matrix import checked_matrix, real_matrix
+from ._lq import LqBracket, first_lq, reweighting
+from ._matrix import checked_matrix, real_form, real_matrix
 from ._nsp import METHODS, nsp_steps
 from ._nsp_bracket import NspBracket
 from ._null_space import NullSpace
@@ -23,6 +25,7 @@ from ._rounding import gamma, top_sum
 from ._solving import Settings
 
 _ROOM = 1 + 1e-12  # for the rounding of the few operations that give the constants
+_LQ_SECONDS = 1.0  # only `pursuit` needs the hull's radius, so no call waits long for it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,6 +38,8 @@ class ErrorBound(Verifiable):
         rho, tau: The constants; infinite unless it holds, as are all the bounds.
         C, D: Denoising has ‖x − x̂‖₁ ≤ C·σₖ(x)₁ + D·eta.
         nsp, rip: The brackets on αₖ and δ₂ₖ that the constants come from, or None.
+        lq: The bracket on LQ that `pursuit` uses, or None.
+        psi: The augmented decoder's extra columns, or None. With them, all is about [A psi].
         stopped: "time_limit" or "interrupt" if the method was cut short, else None.
 
     >>> import csopt as cs
@@ -48,7 +53,10 @@ class ErrorBound(Verifiable):
     tau: float = math.inf
     nsp: NspBracket | None = None
     rip: RipBracket | None = None
+    lq: LqBracket | None = None
+    psi: np.ndarray | None = None
     stopped: str | None = None
+    _kind: ClassVar[str] = "error_bound"
     _takes_complex: ClassVar[bool] = True
 
     @property
@@ -86,6 +94,44 @@ class ErrorBound(Verifiable):
         half = tau * self.D / 2
         return self._error(tail, half + math.sqrt(half**2 + 2 * tau * self.C * tail), p)
 
+    def pursuit(
+        self, noise: ArrayLike = 0.0, tail: float = 0.0, *, p: int = 1, lq: LqBracket | None = None
+    ) -> float:
+        """A bound on ‖x − x̂‖ₚ, p = 1 or 2, for `BasisPursuit(A, y)`, which is told of no noise.
+
+        These are Wojtaszczyk's Theorems 2.3 and 2.4. If the hull of ±columns holds a ball of
+        radius r, the noise e = y − Ax is Au for a u with ‖u‖₁ ≤ ‖e‖/r. So the samples are exact
+        ones of x + u, and ‖x − x̂‖₁ ≤ C·tail + (C + 1)·‖e‖/r. With `psi`, it bounds the error of
+        `AugmentedDecoder(A, y, psi=psi)` instead.
+
+        Args:
+            noise: The vector e, or a bound on its norm.
+            tail: σₖ(x)₁, the sum of all but x's k largest magnitudes.
+            p: The error's norm. For p = 2 the bound is smaller only where RIP is certified.
+            lq: A bracket from `lq` or `j_property` for this matrix, in place of the bound's own.
+                With one from `j_property`, the noise's norm is max(‖e‖₂, a‖e‖∞).
+        """
+        tail, hull = _checks.number(tail, "tail"), self.lq if lq is None else self._checked(lq)
+        if _checks.numeric(noise, "noise").ndim == 0:
+            size = _checks.number(noise, "noise")
+        else:
+            size = j_norm(_checks.vector(noise, "noise", self.shape[0]), hull.a if hull else 1)
+        radius = hull.radius[0] if hull else 0.0
+        moved = 0.0 if size == 0 else size / radius if radius > 0 else math.inf  # ‖u‖₁
+        bound = self._error(tail + moved, 0.0, p) + moved
+        # Also ‖x̂‖₁ ≤ ‖x‖₁ + ‖u‖₁, which counts as half as much tail, and ‖A(x − x̂)‖₂ = ‖e‖₂.
+        return bound if p == 1 else min(bound, self._error(tail + moved / 2, size, p))
+
+    def _checked(self, lq: Any) -> LqBracket:
+        if not isinstance(lq, LqBracket):
+            raise TypeError(f"lq must be a bracket from lq or j_property, got {type(lq).__name__}")
+        own = self.lq or self
+        hashes = {own._sha256, lq._sha256} - {None}
+        if lq.shape != own.shape or len(hashes) > 1:
+            matrix = "A" if self.psi is None else "np.hstack([A, psi])"
+            raise ValueError(f"lq is about another matrix; compute it for this bound's {matrix}")
+        return lq
+
     def _error(self, tail: float, residual: float, p: int) -> float:
         """The bound for an estimate with ‖x̂‖₁ ≤ ‖x‖₁ and ‖A(x − x̂)‖₂ ≤ residual."""
         p = _checks.integer(p, "p", 1, 2)
@@ -98,17 +144,40 @@ class ErrorBound(Verifiable):
             bound = min(bound, sharper / math.sqrt(self.k))
         return bound
 
-    def _fits(self, A: np.ndarray) -> bool:
-        implied = [(math.inf, math.inf)]
-        if self.nsp is not None:
-            if np.iscomplexobj(A) or self.nsp.k != self.k or not self.nsp._fits(A):
-                return False
-            implied.append(_from_nsp(NullSpace(A), self.nsp))
-        if self.rip is not None:
-            if self.rip.k != min(2 * self.k, A.shape[1]) or not self.rip._fits(A):
-                return False
-            implied.append(_from_rip(self.rip, self.k))
+    def _matrix_of(self, part: str, A: np.ndarray) -> np.ndarray:
+        whole = A if self.psi is None else np.hstack([A, self.psi])
+        # LQ for real and imaginary parts implies it for complex vectors, whose ℓ1 norm is less.
+        return real_form(whole) if part == "lq" else whole
+
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
+        k, nsp, rip, lq, whole = self.k, self.nsp, self.rip, self.lq, self._matrix_of("nsp", A)
+        if not (
+            (nsp is None or (nsp.k == k and nsp._holds_for(whole, check)))
+            and (
+                rip is None
+                or (rip.k == min(2 * k, whole.shape[1]) and rip._holds_for(whole, check))
+            )
+            and (lq is None or (lq.a == 1 and lq._holds_for(self._matrix_of("lq", A), check)))
+        ):
+            return False
+        if self.rho == self.tau == math.inf:
+            return True
+        if check.exact:
+            return self._follows_exactly(whole)
+        implied = [] if nsp is None else [_from_nsp(NullSpace(whole), nsp)]
+        implied += [] if rip is None else [_from_rip(rip, k)]
         return any(rho <= self.rho and tau <= self.tau for rho, tau in implied)
+
+    def _follows_exactly(self, A: np.ndarray) -> bool:
+        k, nsp, rip, constants = self.k, self.nsp, self.rip, (self.rho, self.tau)
+        if rip is not None and _exact.rip_gives(
+            k, rip.smallest.lower, rip.largest.upper, *constants
+        ):
+            return True
+        if nsp is None or not nsp.holds:
+            return False
+        Y = nsp.certificate.arrays["Y"] if nsp.certificate.method == "lp" else None
+        return _exact.nsp_gives(A, k, nsp.upper, Y, *constants)
 
     def _headline(self) -> str:
         if self.holds:
@@ -122,6 +191,10 @@ class ErrorBound(Verifiable):
             "robust": f"rho = {rounded(self.rho)}, tau = {rounded(self.tau)}" * bool(self.holds),
             "nsp": "" if self.nsp is None else self.nsp._interval(),
             "rip": "" if self.rip is None else self.rip._interval(),
+            "lq": "" if self.lq is None else self.lq._interval(),
+            "psi": ""
+            if self.psi is None
+            else f"all is about A with {self.psi.shape[1]} more columns",
             "stopped": self.stopped or "",
         }
 
@@ -130,6 +203,7 @@ def error_bound(
     A: Any,
     k: int,
     *,
+    psi: Any = None,
     method: str = "auto",
     time_limit: float | None = 60.0,
     progress: bool | None = None,
@@ -148,6 +222,9 @@ def error_bound(
     tries both and keeps the constants with the smallest product C·D. The other arguments are as in
     `nsp`.
 
+    With `psi`, the extra columns of an `AugmentedDecoder`, the constants are those of [A psi], and
+    `pursuit` bounds that decoder's error.
+
     >>> import csopt as cs
     >>> A = cs.sensing.gaussian(24, 32, rng=0)
     >>> bound = cs.certify.error_bound(A, 2)
@@ -156,13 +233,17 @@ def error_bound(
     """
     limits = Limits.checked(time_limit, progress, workers, executor)
     method = _checks.choice(method, "method", (*METHODS, "rip"))
-    matrix = checked_matrix(A)
+    given = checked_matrix(A).copy()
+    k = _checks.integer(k, "k", 1, given.shape[1])
+    first = ErrorBound(
+        shape=given.shape, k=k, psi=None if psi is None else _checked_psi(psi, given)
+    )
+    matrix = first._matrix_of("nsp", given)
     by_rip_alone = method == "rip" or (method == "auto" and np.iscomplexobj(matrix))
-    matrix = matrix.copy() if by_rip_alone else real_matrix(matrix, f"method={method!r}")
-    k = _checks.integer(k, "k", 1, matrix.shape[1])
+    if not by_rip_alone:
+        matrix = real_matrix(matrix, f"method={method!r}")
     settings = Settings.checked(method, ("lp", "sdp"), tight, solver, tol, max_iter, options)
     _relaxations.refuse_large_nsp(matrix, k, method, settings)
-    first = ErrorBound(shape=matrix.shape, k=k)
     bound, stopped = follow(
         lambda clock: _steps(matrix, first, method, settings, clock),
         first,
@@ -170,7 +251,17 @@ def error_bound(
         lambda bound: bound.holds is False,
         ErrorBound._headline,
     )
-    return replace(bound, stopped=stopped)
+    return replace(bound._about(given), stopped=stopped)
+
+
+def _checked_psi(psi: Any, A: np.ndarray) -> np.ndarray:
+    columns = checked_matrix(psi, "psi").copy()
+    if len(columns) != len(A):
+        raise ValueError(
+            f"psi has shape {columns.shape}, but A has shape {A.shape}: both must have a row for "
+            "each sample"
+        )
+    return columns
 
 
 def _steps(
@@ -179,6 +270,12 @@ def _steps(
     def improved(constants: tuple[float, float], **bracket: Any) -> ErrorBound:
         new = replace(bound, rho=constants[0], tau=constants[1] * (1 + 1e-9), **bracket)
         return new if not bound.holds or new.C * new.D <= bound.C * bound.D else bound
+
+    # It comes first, because a search may use all the time that there is.
+    hull = real_form(A)
+    with clock.share(0.1, _LQ_SECONDS) as part:
+        for lq in reweighting(hull, first_lq(hull, bound.k), part):
+            yield (bound := replace(bound, lq=lq))
 
     by_nsp = method != "rip" and not np.iscomplexobj(A)
     if method in ("auto", "rip"):

@@ -7,19 +7,22 @@ the ball {y: max(‖y‖₂, a‖y‖∞) ≤ 1}. LQ is the case a = 1.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .. import _checks
-from . import _relaxations
-from ._anytime import Clock, Limits, rerun, tighten
-from ._bracket import EXACT, Bracket, Certificate
-from ._hull import hull_fits, hull_radius, reach, search_directions
+from . import _exact, _relaxations
+from ._anytime import Check, Clock, Limits
+from ._bracket import EXACT, Bracket, Certificate, tighten
+from ._hull import farthest, hull_fits, hull_radius, reach, search_directions
 from ._matrix import real_matrix, too_large
 from ._null_space import NullSpace
-from ._rounding import QUOTED, axis_vector, gamma
+from ._rounding import EPS, QUOTED, axis_vector, gamma
 from ._solving import Settings
+
+# Low powers move the weights fast, and high ones aim at the least eigenvalue alone.
+_POWERS, _ROUNDS = (1, 4, 16, 64), 25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,6 +44,7 @@ class LqBracket(Bracket):
     a: float = 1.0
     witness: np.ndarray
     _noise: float = 0.0  # what rounding leaves of ‖Aᵀv‖∞ in the witness's direction
+    _kind: ClassVar[str] = "lq"
 
     @property
     def radius(self) -> tuple[float, float]:
@@ -49,22 +53,38 @@ class LqBracket(Bracket):
     def _with_direction(self, A: np.ndarray, v: np.ndarray) -> Self:
         v = v / np.linalg.norm(v)
         upper = math.sqrt(self.k) * _width(A, v, self.a, QUOTED)
-        noise = 4 * (upper - math.sqrt(self.k) * _width(A, v, self.a, 0))
-        return replace(self, upper=upper, witness=v, _noise=noise) if upper < self.upper else self
+        if not upper < self.upper:
+            return self
+        return replace(self, upper=upper, witness=v, _noise=self._rounding_noise(A, v))
+
+    def _rounding_noise(self, A: np.ndarray, v: np.ndarray) -> float:
+        return 4 * math.sqrt(self.k) * (_width(A, v, self.a, QUOTED) - _width(A, v, self.a, 0))
+
+    def _with_weights(self, A: np.ndarray, w: np.ndarray) -> Self:
+        return self._with_proof(_weighted_radius(A, w, QUOTED), Certificate("sdp", {"w": w}))
 
     def _with_proof(self, radius: float, certificate: Certificate) -> Self:
         lower = math.sqrt(self.k) * radius
         return replace(self, lower=lower, certificate=certificate) if lower > self.lower else self
 
-    def _fits(self, A: np.ndarray) -> bool:
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
         (low, high), method = self.radius, self.certificate.method
-        if not _width(A, np.reshape(self.witness, len(A)), self.a, 1) <= high:
+        v = np.reshape(self.witness, len(A))
+        if check.exact and high != math.inf:
+            is_thin = _exact.hull_is_thin(A, v, farthest(v, self.a), self.a, self.k, self.upper)
+        else:
+            is_thin = _width(A, v, self.a, 1) <= high
+        # An overstated noise would let a wide bracket pass for an exact one.
+        if not (is_thin and self._noise <= 2 * self._rounding_noise(A, v)):
             return False
         if method == "sdp":
+            if check.exact:
+                w = self.certificate.arrays["w"]
+                return self.lower <= 0 or _exact.weights_prove(A, w, self.k, self.lower)
             return low <= _weighted_radius(A, self.certificate.arrays["w"], 1)
         if method == "search" and hull_fits(A.shape) and NullSpace(A).rank == len(A):
-            return rerun(lambda _: low <= hull_radius(A, self.a)[0])
-        return low <= 0
+            return check.rerun("the lower bound on μ", lambda _: low <= hull_radius(A, self.a)[0])
+        return self.lower <= 0
 
     def _resolution(self) -> float:
         return EXACT * self.lower + self._noise
@@ -100,7 +120,8 @@ def lq(
 
     `method` gives the lower bound. "sdp": r² ≥ λmin(Σ wⱼaⱼaⱼᵀ), for the best weights. "exact": the
     facets of the hull of ±columns, for about ten rows at most. "auto": equal weights, then the
-    hull if it is small enough, else the SDP. The other arguments are as in `rip`.
+    hull if it is small enough, else the SDP, which beyond its size is solved roughly by
+    reweighting. The other arguments are as in `rip`.
 
     >>> import csopt as cs
     >>> cs.certify.lq([[1, 1], [1, -1]], 4)
@@ -157,15 +178,12 @@ def _bracket(
             method, A, "the hull's facets, for about ten rows", "method='auto' or 'sdp'"
         )
 
-    def with_weights(bracket: LqBracket, w: np.ndarray) -> LqBracket:
-        return bracket._with_proof(_weighted_radius(A, w, QUOTED), Certificate("sdp", {"w": w}))
-
     def steps(clock: Clock) -> Iterator[LqBracket]:
         bracket, space = first, NullSpace(A)
         if space.rank < m:  # the hull is flat
             yield bracket._with_direction(A, space.left_null_vector())
             return
-        yield (bracket := with_weights(bracket, np.ones(n)))
+        yield (bracket := bracket._with_weights(A, np.ones(n)))
         with clock.share(0.3, 10) as part:
             for v in search_directions(A, a, part):
                 yield (bracket := bracket._with_direction(A, v))
@@ -175,12 +193,38 @@ def _bracket(
             yield bracket._with_proof(radius * (1 - 1e-8), Certificate("search"))
         elif sdp_fits:
             for w in _relaxations.lq_weights(space, clock, settings):
-                yield (bracket := with_weights(bracket, w))
+                yield (bracket := bracket._with_weights(A, w))
+        else:
+            yield from reweighting(A, bracket, clock)
 
-    axis = axis_vector(m, abs(A).max(axis=1).argmin())
+    first = first_lq(A, k, a)
+    return tighten(A, steps, first, limits)
+
+
+def first_lq(A: np.ndarray, k: int, a: float = 1.0) -> LqBracket:
+    """What the thinnest row alone says."""
+    axis = axis_vector(len(A), abs(A).max(axis=1).argmin())
     first = LqBracket(lower=0.0, upper=math.inf, witness=axis, shape=A.shape, k=k, a=a)
-    first = first._with_direction(A, axis)
-    return tighten(steps, first, limits)
+    return first._with_direction(A, axis)
+
+
+def reweighting(A: np.ndarray, bracket: LqBracket, clock: Clock) -> Iterator[LqBracket]:
+    """Dual points of the SDP that need no solver, from equal weights on.
+
+    Each round moves weight to the columns that reach into the thinnest directions of Σ wⱼaⱼaⱼᵀ,
+    those that dominate its power −p. As p grows, only the least eigenvalue counts.
+    """
+    w = np.ones(A.shape[1])
+    yield (bracket := bracket._with_weights(A, w))
+    for p in np.repeat(_POWERS, _ROUNDS):
+        if not bracket.lower > 0 or bracket.exact:
+            return
+        clock.check()
+        directions, values, _ = np.linalg.svd(A * np.sqrt(w), full_matrices=False)
+        reaches = (values[-1] / values) ** (2 * p + 2) @ (directions.T @ A) ** 2
+        w = w * np.maximum(reaches / reaches.max(), EPS) ** (1 / (p + 1))
+        w /= w.max()
+        yield (bracket := bracket._with_weights(A, w))
 
 
 def _width(A: np.ndarray, v: np.ndarray, a: float, safety: float) -> float:

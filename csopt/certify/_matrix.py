@@ -1,5 +1,6 @@
 """The matrix as certification needs it, and the sizes that it refuses."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ MAX_ENTRIES = 2**27  # the largest array that a method may allocate: 1 GiB if re
 _NOISE = 1e-13
 
 
-def checked_matrix(A: Any) -> np.ndarray:
+def checked_matrix(A: Any, name: str = "A") -> np.ndarray:
     """The user's matrix as a dense array, not to be written to."""
-    linear = as_linear(A)
+    linear = as_linear(A, name)
     m, n = linear.shape
     if not linear.formable or (m * n > MAX_ENTRIES and not isinstance(linear.matrix, np.ndarray)):
         raise ValueError(
-            f"certificates need A's entries, and this {m}×{n} A is too large to form; certify a "
-            "smaller matrix of the same kind, or measure recovery with cs.phase_transition"
+            f"certificates need {name}'s entries, and this {m}×{n} {name} is too large to form; "
+            "certify a smaller matrix of the same kind, or measure recovery with "
+            "cs.phase_transition"
         )
     return linear.dense()
 
@@ -44,6 +46,23 @@ def _warn_of_noise_rows(A: np.ndarray) -> None:
             "measurement; if it is rounding noise, as a DFT's imaginary part can be, remove it",
             UserWarning,
         )
+
+
+def real_form(M: np.ndarray) -> np.ndarray:
+    """The real matrix that acts on real and imaginary parts as M does; M itself if it is real."""
+    return np.block([[M.real, -M.imag], [M.imag, M.real]]) if np.iscomplexobj(M) else M
+
+
+def sha256(A: np.ndarray) -> str:
+    """A hash of the entries, row by row, as little-endian doubles.
+
+    Equal matrices have one hash: −0 counts as 0, and imaginary parts only if any is not zero.
+    """
+    is_complex = np.iscomplexobj(A) and A.imag.any()
+    digest = hashlib.sha256()
+    for row in A if is_complex else A.real:
+        digest.update((row + row.dtype.type(0)).astype("<c16" if is_complex else "<f8").tobytes())
+    return digest.hexdigest()
 
 
 def too_large(method: str, A: np.ndarray, limit: str, instead: str) -> ValueError:

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 from .. import _checks
 from . import _nsp_methods as methods
 from . import _relaxations
-from ._anytime import Clock, Limits, tighten
-from ._bracket import Certificate
+from ._anytime import Clock, Limits
+from ._bracket import Certificate, tighten
 from ._matrix import real_matrix
 from ._nsp_bracket import NspBracket
 from ._nsp_methods import Steps
@@ -81,7 +81,7 @@ def nsp(
         yield from nsp_steps(NullSpace(matrix), first, method, settings, clock)
 
     first = NspBracket(shape=matrix.shape, k=k)
-    return tighten(steps, first, limits, enough)
+    return tighten(matrix, steps, first, limits, enough)
 
 
 def nsp_steps(

@@ -1,11 +1,13 @@
 """The bracket on αₖ, and the bounds that its certificates give."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cache
+from typing import ClassVar, Self
 
 import numpy as np
 
-from ._anytime import Clock, rerun
+from . import _exact
+from ._anytime import Check, Clock
 from ._bracket import Bracket, Certificate, listed, subscript
 from ._null_space import TIE, NullSpace
 from ._patterns import proves
@@ -34,6 +36,7 @@ class NspBracket(Bracket):
     k: int
     lower: float = 0.0
     upper: float = 1.0
+    _kind: ClassVar[str] = "nsp"
 
     @property
     def holds(self) -> bool | None:
@@ -64,18 +67,32 @@ class NspBracket(Bracket):
             return self
         return replace(self, upper=float(bound), certificate=certificate)
 
-    def _fits(self, A: np.ndarray) -> bool:
-        space, k, method = NullSpace(A), self.k, self.certificate.method
-        witness = np.zeros(space.n) if self.witness is None else np.reshape(self.witness, space.n)
-        if not (k >= 1 and self.lower <= space.share(witness, k, 1) and self.lower <= self.upper):
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
+        k, n, arrays, method = self.k, A.shape[1], self.certificate.arrays, self.certificate.method
+        witness = np.zeros(n) if self.witness is None else np.reshape(self.witness, n)
+        space = cache(lambda: NullSpace(A))  # an exact check needs it only to rerun a search
+        if not (1 <= k <= n and self.lower <= self.upper):
             return False
-        if space.rank == space.n or self.upper >= 1:
-            return self.upper >= 0
+        if check.exact:
+            attained = _exact.share_reaches(A, witness, k, self.lower)
+        else:
+            attained = self.lower <= space().share(witness, k, 1)
+        if not attained or self.upper >= 1:
+            return attained
         if method == "lp":
-            return lp_shares(A, self.certificate.arrays["Y"], k, 1)[-1] <= self.upper
+            if check.exact:
+                return _exact.lp_proves(A, arrays["Y"], k, self.upper)
+            return lp_shares(A, arrays["Y"], k, 1)[-1] <= self.upper
+        if len(A) >= n and (_exact.independent(A) if check.exact else space().rank == n):
+            return self.upper >= 0
         if method == "sdp":
-            return sdp_share(space, k, self.certificate, 1) <= self.upper
-        return method == "search" and rerun(lambda clock: proves(space, k, self.upper, clock))
+            if check.exact:
+                return _exact.sdp_proves(A, arrays, k, self.upper)
+            return sdp_share(space(), k, self.certificate, 1) <= self.upper
+        return method == "search" and check.rerun(
+            f"the upper bound on {self._symbol()}",
+            lambda clock: proves(space(), k, self.upper, clock),
+        )
 
     def _symbol(self) -> str:
         return "α" + subscript(self.k)

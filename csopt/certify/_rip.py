@@ -11,11 +11,12 @@ import numpy as np
 
 from .. import _checks
 from . import _relaxations
-from ._anytime import Clock, Limits, tighten
-from ._bracket import Bracket, Certificate, listed, subscript
+from ._anytime import Check, Clock, Limits
+from ._bracket import Bracket, Certificate, listed, subscript, tighten
 from ._definite import search_fits
 from ._eigenvalues import EigenvalueBracket, discs, first_bracket
 from ._matrix import checked_matrix, too_large
+from ._rational import rational
 from ._rip_methods import Steps, descend, exact_search, swaps, swaps_from, thresholding
 from ._rounding import QUOTED
 from ._solving import Settings
@@ -40,6 +41,8 @@ class RipBracket(Bracket):
     k: int
     smallest: EigenvalueBracket
     largest: EigenvalueBracket
+    _kind: ClassVar[str] = "rip"
+    _not_saved: ClassVar[tuple[str, ...]] = ("_loaded", "witness", "certificate")  # the sides'
     _takes_complex: ClassVar[bool] = True
 
     @property
@@ -50,17 +53,21 @@ class RipBracket(Bracket):
         low, high = self.smallest, self.largest
         return delta(low.upper, high.lower), delta(low.lower, high.upper)
 
-    def _fits(self, A: np.ndarray) -> bool:
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
         low, high = self.smallest, self.largest
-        implied = _joined(low, high)
-        return (
+        if not (
             (low.k, high.k, low.sign, high.sign) == (self.k, self.k, -1, 1)
-            and self.lower <= implied.lower
-            and self.upper >= implied.upper
-            and np.array_equal(np.asarray(self.witness), np.asarray(implied.witness))
-            and low._fits(A)
-            and high._fits(A)
-        )
+            and np.array_equal(np.asarray(self.witness), np.asarray(joined(low, high).witness))
+            and self.upper >= _least_delta(low.lower, high.upper)[1]
+        ):
+            return False
+        if check.exact:
+            attained = rational(self.lower) <= max(
+                0, 1 + low._exact_peak(A), high._exact_peak(A) - 1
+            )
+        else:
+            attained = self.lower <= max(0, 1 - low.upper, high.lower - 1)
+        return attained and low._holds_for(A, check) and high._holds_for(A, check)
 
     def _symbol(self) -> str:
         return "δ" + subscript(self.k)
@@ -73,10 +80,26 @@ class RipBracket(Bracket):
         }
 
 
-def _joined(low: EigenvalueBracket, high: EigenvalueBracket) -> RipBracket:
+def _least_delta(smallest: float, largest: float) -> tuple[float, float]:
+    """max(1 − smallest, largest − 1, 0), rounded down and up."""
+    delta = max(1 - smallest, largest - 1, 0.0)
+    if not math.isfinite(smallest + largest):
+        return delta, delta
+    # fsum rounds only once, so these have the signs of the true differences.
+    error = max(math.fsum([1, -smallest, -delta]), math.fsum([largest, -1, -delta]), -delta)
+    return (
+        math.nextafter(delta, 0) if error < 0 else delta,
+        math.nextafter(delta, math.inf) if error > 0 else delta,
+    )
+
+
+def joined(low: EigenvalueBracket, high: EigenvalueBracket) -> RipBracket:
+    """The bracket on δₖ that those on Lₖ and Uₖ give."""
+    # Columns that are dependent to within rounding count as dependent, as they do in `spark`.
+    smallest = 0.0 if low.upper <= low._noise and 1 - low.upper == 1 else low.upper
     return RipBracket(
-        lower=max(1 - low.upper, high.lower - 1, 0.0),
-        upper=math.nextafter(max(1 - low.lower, high.upper - 1), math.inf),
+        lower=_least_delta(smallest, high.lower)[0],
+        upper=_least_delta(low.lower, high.upper)[1],
         witness=(low if 1 - low.upper > high.lower - 1 else high).witness,
         certificate=(low if 1 - low.lower > high.upper - 1 else high).certificate,
         shape=low.shape,
@@ -135,7 +158,7 @@ def rip(
     if method == "exact" and not search_fits(n, k):
         raise too_large(method, matrix, "k·n² up to 2²⁷", "method='auto' or 'coherence'")
     steps = partial(rip_steps, matrix, k, method, settings)
-    bracket = tighten(steps, first_rip(matrix, k), limits, both_exact)
+    bracket = tighten(matrix, steps, first_rip(matrix, k), limits, both_exact)
     # A side is a bracket in its own right, and says for itself whether it was cut short.
     low, high = (
         replace(side, seconds=bracket.seconds, stopped=None if side.exact else bracket.stopped)
@@ -145,7 +168,7 @@ def rip(
 
 
 def first_rip(A: np.ndarray, k: int) -> RipBracket:
-    return _joined(first_bracket(A, k, -1), first_bracket(A, k, 1))
+    return joined(first_bracket(A, k, -1), first_bracket(A, k, 1))
 
 
 def both_exact(bracket: RipBracket) -> bool:
@@ -168,14 +191,14 @@ def rip_steps(
         for done, sign in enumerate(signs):
             with clock.share(share / (len(signs) - done * share), most) as part:
                 for sides[sign] in step(A, sides[sign], part):  # noqa: B020
-                    yield _joined(sides[-1], sides[1])
+                    yield joined(sides[-1], sides[1])
 
     yield from on_each_side(partial(swaps, starts=range(8)), 0.3)
     peaks, closest = discs(A, k, QUOTED, clock)
     if method != "sdp":
         for sign, peak in peaks.items():
             sides[sign] = sides[sign]._with_proof(peak, Certificate("coherence"))
-        yield _joined(sides[-1], sides[1])
+        yield joined(sides[-1], sides[1])
     yield from on_each_side(partial(swaps_from, columns=[closest]), 0.3)
 
     searchable = method in ("auto", "exact") and search_fits(n, k)

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ._anytime import Clock, Limits, rerun, tighten
-from ._bracket import Bracket, Certificate, is_support, listed
+from . import _exact
+from ._anytime import Check, Clock, Limits
+from ._bracket import Bracket, Certificate, is_support, listed, tighten
 from ._coherence import unit_columns
 from ._definite import Search, search_fits
 from ._eigenvalues import discs
@@ -30,22 +31,33 @@ class SparkBracket(Bracket):
 
     lower: int
     upper: int
+    _kind: ClassVar[str] = "spark"
     _takes_complex: ClassVar[bool] = True
 
-    def _fits(self, A: np.ndarray) -> bool:
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
         B, size, method = _evened(A), self.lower - 1, self.certificate.method
         n = B.shape[1]
+
+        def dependent(support: np.ndarray) -> bool:
+            if check.exact:
+                return not _exact.independent(A[:, support])
+            return _dependent(B, support[None])[0]
+
         if self.upper <= n:
             support = np.asarray(self.witness)
-            if not (is_support(support, self.upper, n) and _dependent(B, support[None])[0]):
+            if not (is_support(support, self.upper, n) and dependent(support)):
                 return False
         if size < 1 or size > min(B.shape):
             return size < 1
         if method == "rank":
-            return not _dependent(B, np.arange(n)[None])[0]
+            return not dependent(np.arange(n))
         if method == "coherence":
+            if check.exact:
+                return _exact.disc_peak(A, size, -1, balanced(A)[1]) < 0
             return _discs_separate(B, size, 1)
-        return method == "search" and rerun(lambda clock: _dependent_set(B, size, clock) is None)
+        return method == "search" and check.rerun(
+            "the lower bound on the spark", lambda clock: _dependent_set(B, size, clock) is None
+        )
 
     def _symbol(self) -> str:
         return "spark"
@@ -73,7 +85,7 @@ def spark(A: Any, *, time_limit: float | None = 60.0, progress: bool | None = No
     m, n = matrix.shape
     witness = np.arange(m + 1) if m < n else None
     first = SparkBracket(lower=1, upper=min(m, n) + 1, witness=witness, shape=matrix.shape)
-    return tighten(lambda clock: _steps(_evened(matrix), first, clock), first, limits)
+    return tighten(matrix, lambda clock: _steps(_evened(matrix), first, clock), first, limits)
 
 
 def _steps(B: np.ndarray, bracket: SparkBracket, clock: Clock) -> Iterator[SparkBracket]:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from . import _nsp_methods as methods
-from ._anytime import Clock, Limits, tighten
-from ._bracket import Bracket, Certificate, listed
+from ._anytime import Check, Clock, Limits
+from ._bracket import Bracket, Certificate, listed, tighten
 from ._matrix import real_matrix
 from ._nsp_bracket import NspBracket, largest_entries, lp_shares
 from ._null_space import TIE, NullSpace
@@ -36,6 +36,7 @@ class SparsityBracket(Bracket):
 
     lower: int
     upper: int
+    _kind: ClassVar[str] = "max_sparsity"
 
     @property
     def signal(self) -> np.ndarray | None:
@@ -51,7 +52,7 @@ class SparsityBracket(Bracket):
                 return replace(self, upper=k - 1, witness=defeat.witness)
         return self
 
-    def _fits(self, A: np.ndarray) -> bool:
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
         n = A.shape[1]
         fails = NspBracket(shape=self.shape, k=self.upper + 1, lower=0.5, witness=self.witness)
         holds = NspBracket(
@@ -59,8 +60,8 @@ class SparsityBracket(Bracket):
         )
         return (
             self.lower <= min(self.upper, n)
-            and (self.upper >= n or fails._fits(A))
-            and (self.lower <= 0 or holds._fits(A))
+            and (self.upper >= n or fails._fits(A, check))
+            and (self.lower <= 0 or holds._fits(A, check))
         )
 
     def _symbol(self) -> str:
@@ -102,7 +103,7 @@ def max_sparsity(
     limits = Limits.checked(time_limit, progress, workers, executor)
     matrix = real_matrix(A, "max_sparsity")
     first = SparsityBracket(lower=0, upper=matrix.shape[1], shape=matrix.shape)
-    return tighten(lambda clock: _steps(NullSpace(matrix), first, clock), first, limits)
+    return tighten(matrix, lambda clock: _steps(NullSpace(matrix), first, clock), first, limits)
 
 
 def _steps(space: NullSpace, bracket: SparsityBracket, clock: Clock) -> Iterator[SparsityBracket]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .. import _checks
-from ._anytime import Clock, Limits, follow
+from . import _exact
+from ._anytime import Check, Clock, Limits, follow
 from ._bracket import Verifiable
 from ._chebyshev import flattest
 from ._matrix import real_matrix
@@ -37,6 +38,7 @@ class Uniqueness(Verifiable):
     dual: np.ndarray | None = None
     witness: np.ndarray | None = None
     stopped: str | None = None
+    _kind: ClassVar[str] = "unique"
 
     @property
     def rival(self) -> np.ndarray | None:
@@ -49,13 +51,23 @@ class Uniqueness(Verifiable):
     def __bool__(self) -> bool:
         return self.holds is True
 
-    def _fits(self, A: np.ndarray) -> bool:
-        signs = np.sign(self.x).reshape(A.shape[1])
-        if self.holds:
-            return self.dual is not None and _correlation(A, signs, self.dual, 1) < 1
-        if self.holds is False:
-            return self.witness is not None and _descends(NullSpace(A), signs, self.witness, 1)
-        return True
+    def _fits(self, A: np.ndarray, check: Check) -> bool:
+        signs, u, v = np.sign(self.x).reshape(A.shape[1]), self.dual, self.witness
+        if self.holds is not False and v is not None:
+            return False  # it would be printed as a rival
+        if self.holds and u is not None:
+            return (
+                _exact.dual_separates(A, signs, u)
+                if check.exact
+                else _correlation(A, signs, u, 1) < 1
+            )
+        if self.holds is False and v is not None:
+            return (
+                _exact.descends(A, signs, v)
+                if check.exact
+                else _descends(NullSpace(A), signs, v, 1)
+            )
+        return self.holds is None
 
     def _headline(self) -> str:
         verdict = {True: "is", False: "is not", None: "may or may not be"}[self.holds]
@@ -97,7 +109,7 @@ def unique(
         lambda answer: answer.holds is not None,
         lambda _: "seeking a dual point",
     )
-    return replace(answer, stopped=stopped)
+    return replace(answer._about(matrix), stopped=stopped)
 
 
 def _steps(A: np.ndarray, answer: Uniqueness, clock: Clock) -> Iterator[Uniqueness]:
