@@ -3,6 +3,7 @@ from ._detection import EnergyDetector as EnergyDetector
 from ._detection import MatchedFilter as MatchedFilter
 from ._detection_errors import energy_error_bound as energy_error_bound
 from ._detection_errors import matched_filter_error_bound as matched_filter_error_bound
+from ._detection_errors import matched_filter_mean_bound as matched_filter_mean_bound
 from ._detection_errors import matched_sampling_error_bound as matched_sampling_error_bound
 from ._detection_errors import simulate_detection as simulate_detection
 from ._dorfman import dorfman as dorfman
@@ -19,6 +20,7 @@ from ._pooling import is_disjunct as is_disjunct
 from ._pooling import pool_outcomes as pool_outcomes
 from ._pooling import random_design as random_design
 from ._pooling import random_design_size as random_design_size
+from ._prony import prony as prony
 from ._ridges import RidgeFunction as RidgeFunction
 from ._ridges import learn_ridge as learn_ridge
 from ._trigonometric import TrigonometricPolynomial as TrigonometricPolynomial

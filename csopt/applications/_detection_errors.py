@@ -35,12 +35,15 @@ def energy_error_bound(m: ArrayLike, snr: ArrayLike) -> Any:
 def matched_filter_error_bound(
     m: ArrayLike, snr: ArrayLike, *, alpha: float = 0.0, delta: float = 0.0
 ) -> Any:
-    """A bound on the compressive matched filter's false alarm plus miss.
+    """A bound on the matched filter's false alarm plus miss, for an A that has the RIP.
 
     It is exp(−(mS/8)·(1−δ)²·cos²((1+3δ)α)/(1+δ)), where `snr` is S = ‖x‖²/(nσ²). Hypothesis: the
     signal and the template lie on one support of size k, at the angle `alpha`; √(n/m)·A has
-    δₖ ≤ `delta` ≤ ⅓; and (1+3δ)α ≤ π/2. With delta = 0 it is the curve of Haupt and Nowak's figure
-    5, which a random A approaches as m grows. `m` and `snr` may be arrays.
+    δₖ ≤ `delta` ≤ ⅓; and (1+3δ)α ≤ π/2. `m` and `snr` may be arrays.
+
+    With delta = 0 it is the curve of Haupt and Nowak's figure 5, which assumes that A keeps the
+    signal's length exactly. A random A does not, and its mean error can be larger: 0.010 against
+    0.0067 at m = 10, S = 4. Before A is drawn, use `matched_filter_mean_bound`.
 
     >>> import numpy as np, csopt as cs
     >>> round(cs.applications.matched_filter_error_bound(100, 0.04, alpha=np.arccos(0.85)), 3)
@@ -52,6 +55,28 @@ def matched_filter_error_bound(
     if widest > math.pi / 2:
         raise ValueError(f"the bound needs (1 + 3·delta)·alpha ≤ π/2, but that is {widest:g}")
     return plain(np.exp(-counts * snr / 8 * ((1 - delta) * math.cos(widest)) ** 2 / (1 + delta)))
+
+
+def matched_filter_mean_bound(m: ArrayLike, snr: ArrayLike, *, alpha: float = 0.0) -> Any:
+    """A bound on the matched filter's false alarm plus miss, on average over a Gaussian A.
+
+    Hypothesis: A has m rows of N(0, 1/n) entries, `snr` is S = ‖x‖²/(nσ²), the template is at the
+    angle `alpha` ≤ π/2 to the signal, and each A has its own `best_threshold`. For the exact
+    template the bound is (1 + S/4)^(−m/2). `m` and `snr` may be arrays.
+
+    The signal moves the statistic by d = √S·(χₘ·cos α + g·sin α) standard deviations, for a normal
+    g. The error is at most exp(−d²/8) unless d < 0, whose probability is at most ½·sinᵐα. The mean
+    of the former is (1 + b/4)^(−1/2)·(1 + S·cos²α/(4 + b))^(−m/2), with b = S·sin²α.
+
+    >>> import csopt as cs
+    >>> cs.applications.matched_filter_mean_bound(10, 4)
+    0.03125
+    """
+    counts, snr = _counts_and_ratios(m, snr)
+    alpha = _checks.number(alpha, "alpha", 0, math.pi / 2)
+    along, across = snr * math.cos(alpha) ** 2, snr * math.sin(alpha) ** 2
+    mean = (1 + along / (4 + across)) ** (-counts / 2) / np.sqrt(1 + across / 4)
+    return plain(np.minimum(1, mean + math.sin(alpha) ** counts / 2))
 
 
 def matched_sampling_error_bound(

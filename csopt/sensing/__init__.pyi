@@ -1,5 +1,8 @@
 from ._bases import dct as dct
 from ._bases import difference as difference
+from ._deterministic import chirps as chirps
+from ._deterministic import equiangular as equiangular
+from ._deterministic import vandermonde as vandermonde
 from ._ensembles import bernoulli as bernoulli
 from ._ensembles import gaussian as gaussian
 from ._ensembles import kashin as kashin

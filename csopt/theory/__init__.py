@@ -8,7 +8,7 @@ from ._angles import (
 )
 from ._approximation import best_k_term_error, compressible_error_bound, compressible_radius
 from ._coherence import welch_bound
-from ._cosamp import cosamp_error_bound, cosamp_iterations, unrecoverable_energy
+from ._cosamp import cosamp_error_bound, cosamp_iterations, higher_order_delta, unrecoverable_energy
 from ._noise import choose_eta, choose_lam, choose_tau
 from ._samples import (
     concentration_bound,
@@ -19,6 +19,7 @@ from ._samples import (
 )
 from ._stability import (
     dantzig_constants,
+    dantzig_rate,
     j_norm,
     nsp_stability_constants,
     robust_nsp_constants,
@@ -38,8 +39,10 @@ __all__ = [
     "cosamp_error_bound",
     "cosamp_iterations",
     "dantzig_constants",
+    "dantzig_rate",
     "earlier_angle_bounds",
     "earlier_inner_product_bounds",
+    "higher_order_delta",
     "inner_product_bounds",
     "j_norm",
     "necessary_samples",

@@ -34,6 +34,29 @@ def isometry_constant(
     return value
 
 
+def require_order(delta: Any, multiple: int, k: int | None = None, n: int | None = None) -> None:
+    """Refuse a bracket that is not on the constant of order multiple·k.
+
+    Where the theorem is not told k, the order must be a multiple. A bracket on all of A's columns
+    serves for every order.
+    """
+    order, columns = getattr(delta, "k", None), getattr(delta, "shape", (None,))[-1:]
+    if order is None or order in (n, *columns):
+        return
+    found = f"delta brackets the constant of order {order}"
+    if k is not None and order < multiple * k:
+        raise ValueError(
+            f"{found}, but {multiple}k = {multiple * k} is needed; certify that order, or see "
+            "higher_order_delta"
+        )
+    if k is None and order % multiple:
+        lower = f", or pass delta.upper for k = {order // multiple}" * (order > multiple)
+        raise ValueError(
+            f"{found}, which cannot be {multiple}k; for k entries use "
+            f"cs.certify.rip(A, {multiple} * k){lower}"
+        )
+
+
 def norm(magnitudes: np.ndarray, p: float) -> float:
     """The ℓp norm of non-negative numbers, scaled so that no power overflows."""
     largest = float(magnitudes.max(initial=0.0))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ._approximation import best_k_term_error
-from ._arguments import Delta, isometry_constant, norm
+from ._arguments import Delta, isometry_constant, norm, require_order
 
 
 def unrecoverable_energy(x: ArrayLike, k: int, *, noise: ArrayLike = 0.0) -> float:
@@ -40,11 +40,7 @@ def cosamp_error_bound(
     energy = unrecoverable_energy(x, k, noise=noise)
     iterations = _checks.integer(iterations, "iterations")
     _require_hypothesis(delta)
-    order = getattr(delta, "k", None)
-    if order is not None and order < min(4 * k, len(x)):
-        raise ValueError(
-            f"delta brackets the constant of order {order}, but 4k = {4 * k} is needed"
-        )
+    require_order(delta, 4, k, len(x))
     factor = 15 if np.count_nonzero(x) <= k else 20
     return math.ldexp(_length(x, "x"), -iterations) + factor * energy
 
@@ -60,7 +56,33 @@ def cosamp_iterations(x: ArrayLike, precision: float, *, delta: Delta = 0.1) -> 
     """
     length, precision = _length(x, "x"), _checks.number(precision, "precision", strict=True)
     _require_hypothesis(delta)
+    require_order(delta, 4)
     return math.ceil(math.log2(length) - math.log2(precision)) if length > precision else 0
+
+
+def higher_order_delta(delta: Delta, order: int, *, known: int | None = None) -> float:
+    """A bound on the isometry constant of this `order`, from one of a lower order.
+
+    It is Needell and Tropp's δ_cr ≤ c·δ_2r, for whole c and r. `delta` is a bracket from
+    `cs.certify.rip`, or a number that bounds the constant of the order `known`. So δ₂ₖ ≤ 0.025
+    meets CoSaMP's hypothesis, with a far shorter search than δ₄ₖ would need.
+
+    >>> import csopt as cs
+    >>> cs.theory.higher_order_delta(0.025, 12, known=6)
+    0.1
+    """
+    value, order = isometry_constant(delta, limit=math.inf), _checks.integer(order, "order", 1)
+    own = getattr(delta, "k", None)
+    if known is None and own is None:
+        raise TypeError("give known=, the order of the constant that the number delta bounds")
+    known = _checks.integer(own if known is None else known, "known", 1)
+    if own is not None and known != own:
+        raise ValueError(f"known is {known}, but delta brackets the constant of order {own}")
+    if order <= known:
+        return value
+    if known == 1:
+        raise ValueError("δ₁ says nothing of how columns meet; start from order 2 or more")
+    return math.ceil(order / (known // 2)) * value
 
 
 def _require_hypothesis(delta: Delta) -> None:

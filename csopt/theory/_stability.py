@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._constants import ROBUST_DELTA
-from ._arguments import Delta, isometry_constant, norm
+from ._arguments import Delta, isometry_constant, norm, require_order
 
 
 def stability_constants(delta: Delta) -> tuple[float, float]:
@@ -42,11 +42,36 @@ def dantzig_constants(delta: Delta) -> tuple[float, float]:
     return 2 * (1 + rho) / (1 - rho), 2 * alpha / (1 - rho)
 
 
-def _contraction(delta: Delta) -> tuple[float, float]:
+def dantzig_rate(m: int, n: int, k: int, sigma: float, delta: Delta) -> tuple[float, float]:
+    """(tau, error) such that `DantzigSelector(A, y, tau)` has ‖x − x̂‖₂ ≤ error, for k-sparse x.
+
+    This is (1.42) of Boche, Calderbank, Kutyniok and Vybíral: tau = 4σ√(m·ln 2n), and
+    error = 4D·σ√(k·ln(2n)/m), with the D of `dantzig_constants`. It falls as samples are added,
+    which the bound for denoising does not.
+
+    Hypothesis: A is m × n with standard normal entries, of variance 1; the noise is white Gaussian
+    with standard deviation `sigma`; `delta` ≥ δ₂ₖ of A/√m is below √2 − 1; and m ≥ 2·ln 2n. The
+    noise then exceeds tau with probability at most 1/n.
+
+    >>> import csopt as cs
+    >>> cs.theory.dantzig_rate(10_000, 20_000, 5, 0.1, 0.2)
+    (130.2..., 0.318...)
+    """
+    m, n = _checks.integer(m, "m", 1), _checks.integer(n, "n", 1)
+    k, sigma = _checks.integer(k, "k", 1, n), _checks.number(sigma, "sigma")
+    _, D = dantzig_constants(_contraction(delta, k)[0])
+    if m < 2 * math.log(2 * n):
+        raise ValueError(f"the theorem needs m ≥ 2·ln 2n = {2 * math.log(2 * n):.3g}, but m is {m}")
+    tau = 4 * sigma * math.sqrt(m * math.log(2 * n))
+    return tau, D * math.sqrt(k) * tau / m  # A/√m and y/√m have the level tau/m
+
+
+def _contraction(delta: Delta, k: int | None = None) -> tuple[float, float]:
     """δ, and the ρ < 1 on which Candès's proof turns."""
     limit = math.sqrt(2) - 1 - 1e-15  # so that ρ does not round to 1
-    delta = isometry_constant(delta, "δ₂ₖ < √2 − 1 ≈ 0.4142", limit)
-    return delta, math.sqrt(2) * delta / (1 - delta)
+    value = isometry_constant(delta, "δ₂ₖ < √2 − 1 ≈ 0.4142", limit)
+    require_order(delta, 2, k)
+    return value, math.sqrt(2) * value / (1 - value)
 
 
 def robust_nsp_constants(delta: Delta) -> tuple[float, float]:
@@ -59,9 +84,10 @@ def robust_nsp_constants(delta: Delta) -> tuple[float, float]:
     >>> cs.theory.robust_nsp_constants(0.6)
     (0.92307..., 1.94601...)
     """
-    delta = isometry_constant(delta, "δ₂ₖ < 4/√41 ≈ 0.6247", ROBUST_DELTA)
-    d = math.sqrt(1 - delta**2) - delta / 4
-    return delta / d, math.sqrt(1 + delta) / d
+    value = isometry_constant(delta, "δ₂ₖ < 4/√41 ≈ 0.6247", ROBUST_DELTA)
+    require_order(delta, 2)
+    d = math.sqrt(1 - value**2) - value / 4
+    return value / d, math.sqrt(1 + value) / d
 
 
 def nsp_stability_constants(rho: float, tau: float) -> tuple[float, float]:
