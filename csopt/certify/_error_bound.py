@@ -160,7 +160,7 @@ class ErrorBound(Verifiable):
             and (lq is None or (lq.a == 1 and lq._holds_for(self._matrix_of("lq", A), check)))
         ):
             return False
-        if self.rho == self.tau == math.inf:
+        if math.inf in (self.rho, self.tau):  # no constants are claimed
             return True
         if check.exact:
             return self._follows_exactly(whole)

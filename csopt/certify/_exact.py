@@ -23,9 +23,10 @@ from ._rational import (
     squared_moduli,
     top_sum,
 )
-from ._rounding import balanced
+from ._rounding import balanced, top_indices
 
 _BLOCK_ENTRIES = 2**18  # of an n × n product at a time: each is an object of some 100 bytes
+_DUST = 1e-12  # of a witness's largest entry; what is smaller may well be a rounded zero
 
 
 def _blocks(n: int) -> list[np.ndarray]:
@@ -99,22 +100,28 @@ def dual_proves(
 # The null space
 
 
-def _null_vectors(A: np.ndarray, v: np.ndarray) -> Iterator[np.ndarray]:
-    """True null vectors near v: the nearest on v's own support, and then the nearest of all."""
-    units = rational(balanced(A)[2])  # the columns' scales, in which `NullSpace` measures too
-    for used in [v != 0] if v.all() else [v != 0, np.full(len(v), True)]:
-        M = independent_rows(rational(A[:, used]) * units[used])
-        start = (rational(v[used]) / units[used])[:, None]
-        w = rational(np.zeros(len(v)))
-        w[used] = (start - least_norm(M, product(M, start)))[:, 0] * units[used]
+def _null_vectors(A: np.ndarray, v: np.ndarray, tie: np.ndarray) -> Iterator[np.ndarray]:
+    """True null vectors near v: the nearest on v's own support, and the nearest of all.
+
+    A claim may hold with no room to spare, so the last is the nearest with ⟨tie, w⟩ = 0.
+    """
+    units = balanced(A)[2]  # the columns' scales, in which `NullSpace` measures too
+    sizes, everywhere = abs(v / units), np.full(len(v), True)
+    tries = [(A, v != 0), (A, everywhere), (np.vstack([A, tie]), sizes > _DUST * sizes.max())]
+    for equations, used in tries:
+        scales = rational(units[used])
+        M = independent_rows(rational(equations[:, used]) * scales)
+        start, w = (rational(v[used]) / scales)[:, None], rational(np.zeros(len(v)))
+        w[used] = (start - least_norm(M, product(M, start)))[:, 0] * scales
         if (w != 0).any():
             yield w
 
 
 def share_reaches(A: np.ndarray, v: np.ndarray, k: int, share: float) -> bool:
     """Whether a null vector near v holds at least this share on k entries."""
+    tie = np.sign(v) * (np.isin(np.arange(len(v)), top_indices(v, k)) - share)
     return share <= 0 or any(
-        top_sum(abs(w), k) >= rational(share) * abs(w).sum() for w in _null_vectors(A, v)
+        top_sum(abs(w), k) >= rational(share) * abs(w).sum() for w in _null_vectors(A, v, tie)
     )
 
 
@@ -168,7 +175,8 @@ def dual_separates(A: np.ndarray, signs: np.ndarray, u: np.ndarray) -> bool:
 
 def descends(A: np.ndarray, signs: np.ndarray, v: np.ndarray) -> bool:
     """Whether ‖x‖₁ does not rise along a null vector near v."""
-    return any(rational(signs) @ w + abs(w[signs == 0]).sum() <= 0 for w in _null_vectors(A, v))
+    vectors = _null_vectors(A, v, np.where(signs == 0, np.sign(v), signs))
+    return any(rational(signs) @ w + abs(w[signs == 0]).sum() <= 0 for w in vectors)
 
 
 # The hull of ±columns

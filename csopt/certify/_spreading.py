@@ -86,7 +86,8 @@ def _keep_busy(
                     lost.append(task)
             if not running and not lost:
                 return
-            for future in wait(running, 0 if lost else TICK, FIRST_COMPLETED).done:
+            wait(running, 0 if lost else TICK, FIRST_COMPLETED)  # which overlooks the cancelled
+            for future in [future for future in running if future.done()]:
                 task = running.pop(future)
                 if future.cancelled() or worker_died(future.exception()):
                     lost.append(task)

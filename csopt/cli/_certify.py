@@ -2,7 +2,7 @@
 
 import time
 from argparse import Namespace
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from .. import _checks, certify
 from .._constants import ROBUST_DELTA
 from .._linear import as_linear
-from ._inputs import read_matrix
-from ._report import Report
+from ._inputs import check_outputs, read_matrix
+from ._report import Report, wrote
 
 
 @dataclass
@@ -22,9 +22,13 @@ class _Findings:
     open: list[str] = field(default_factory=list)
     holds: bool | None = None
     settled: bool = False
+    decisive: Any = None  # the bracket behind the main verdict, which -o writes
 
 
 def run(args: Namespace) -> Report:
+    check_outputs(args, [".json"])
+    if args.workers is not None:
+        _checks.integer(args.workers, "--workers", 1)
     A, source = read_matrix(args)
     seconds = _checks.number(args.time_limit, "--time-limit", strict=True)
     is_complex = as_linear(A).is_complex
@@ -33,23 +37,27 @@ def run(args: Namespace) -> Report:
     elif args.property:
         raise ValueError("--property needs a sparsity; give -k")
     elif args.method in ("auto", "exact") and not is_complex:
-        found = _largest_sparsity(A, seconds)
+        found = _largest_sparsity(A, args, seconds)
     else:
-        found = _rising_sparsity(A, args.method, seconds, is_complex)
+        found = _rising_sparsity(A, args, seconds, is_complex)
 
     verdicts = {"proved": found.proved, "refuted": found.refuted, "open": found.open}
     lines = [source, ""]
     for heading, sentences in verdicts.items():
         lines += [f"{heading.title() + ':':<9}{text}" for text in sentences or ["nothing."]]
     lines += ["", *map(repr, found.brackets.values())]
+    if args.output is not None:
+        found.decisive.save(args.output, A)
+        claim = repr(found.decisive).splitlines()[0]
+        lines += ["", f"{wrote(args.output)[0]}, the certificate of {claim}"]
     facts = {"shape": A.shape, "k": args.k, "holds": found.holds, **verdicts}
     facts |= {name: _fields(bracket) for name, bracket in found.brackets.items()}
     return Report("\n".join(lines), facts, found.settled)
 
 
-def _largest_sparsity(A: Any, seconds: float) -> _Findings:
-    bracket = certify.max_sparsity(A, time_limit=seconds)
-    found = _Findings({"max_sparsity": bracket}, settled=bracket.exact)
+def _largest_sparsity(A: Any, args: Namespace, seconds: float) -> _Findings:
+    bracket = certify.max_sparsity(A, time_limit=seconds, workers=args.workers)
+    found = _Findings({"max_sparsity": bracket}, settled=bracket.exact, decisive=bracket)
     if bracket.lower:
         found.proved.append(_recovers(bracket.lower))
     if bracket.signal is not None:
@@ -61,18 +69,26 @@ def _largest_sparsity(A: Any, seconds: float) -> _Findings:
     return found
 
 
-def _rising_sparsity(A: Any, method: str, seconds: float, is_complex: bool) -> _Findings:
+def _rising_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _Findings:
     """Try k = 1, 2, … for as long as this method proves recovery."""
     found, deadline, n = _Findings(), time.monotonic() + seconds, A.shape[1]
+    method, sparsity = args.method, certify.SparsityBracket(shape=A.shape, lower=0, upper=n)
     for k in range(1, n + 1):
-        limits: Any = {"method": method, "time_limit": max(deadline - time.monotonic(), 1e-3)}
+        limits: Any = {"method": method, "workers": args.workers}
+        limits["time_limit"] = max(deadline - time.monotonic(), 1e-3)
         if method == "coherence" or (is_complex and method != "lp"):
             bracket: Any = certify.rip(A, min(2 * k, n), **limits)
             found.brackets["rip_2k"] = bracket
             holds = True if bracket.rescaled[1] < ROBUST_DELTA else None
+            if holds or k == 1:
+                found.decisive = bracket
         else:
             bracket = found.brackets["nsp"] = certify.nsp(A, k, decide=True, **limits)
-            holds = bracket.holds
+            if holds := bracket.holds:
+                sparsity = replace(sparsity, lower=k, certificate=bracket.certificate)
+            elif holds is False:
+                sparsity = replace(sparsity, upper=k - 1, witness=bracket.witness)
+            found.decisive = sparsity
         if holds is False:
             found.refuted.append(_fails(k, bracket.signal))
             break
@@ -99,7 +115,8 @@ def _at_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _
         if any(bracket.stopped == "interrupt" for bracket in found.brackets.values()):
             return None
         limit = share * max(deadline - time.monotonic(), 1e-3)
-        found.brackets[name] = function(A, order, method=method, time_limit=limit, **options)
+        options |= {"method": method, "time_limit": limit, "workers": args.workers}
+        found.brackets[name] = function(A, order, **options)
         return found.brackets[name]
 
     if with_nsp:
@@ -130,6 +147,7 @@ def _at_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _
             found.open.append(f"whether A has the restricted isometry property of order {k}.")
         if not asks_recovery:
             found.settled = rip.upper < 1 or rip.lower >= 1 or rip.exact
+    found.decisive = next(iter(found.brackets.values()))
     return found
 
 

@@ -38,7 +38,16 @@ _COMMANDS = {
     ),
     "certify": (
         "prove or refute that a matrix recovers all sparse signals",
-        ["A.csv", "A.csv -k 3 --time-limit 10", "A.npy -k 4 --property rip --method sdp"],
+        [
+            "A.csv",
+            "A.csv -k 3 --time-limit 10",
+            "A.npy -k 4 --property rip --method sdp",
+            "A.csv -k 2 --method lp -o proof.json",
+        ],
+    ),
+    "verify": (
+        "check a saved certificate against a matrix",
+        ["proof.json A.csv", "proof.json A.csv --exact"],
     ),
     "compare": (
         "time and score several solvers on one problem",
@@ -89,7 +98,7 @@ def _build() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"csopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_demo, _recover, _path, _certify, _compare, _phase):
+    for add in (_demo, _recover, _path, _certify, _verify, _compare, _phase):
         name = add.__name__.removeprefix("_")
         summary, examples = _COMMANDS[name]
         command = commands.add_parser(
@@ -150,6 +159,16 @@ def _certify(parser: argparse.ArgumentParser) -> None:
         help="how to prove; lp is for NSP and coherence for RIP (default: auto)",
     )
     add("--time-limit", type=float, default=60, metavar="S", help="seconds in all (default: 60)")
+    add("--workers", type=int, metavar="N", help="cores for a long search (default: all)")
+    add("-o", "--output", type=Path, metavar="FILE", help="write the certificate, as .json")
+
+
+def _verify(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("certificate", type=Path, metavar="CERTIFICATE", help="as csopt certify -o writes it")
+    _files(parser, samples=False)
+    add("--exact", action="store_true", help="in rational arithmetic, with no tolerance")
+    add("--workers", type=int, metavar="N", help="cores for rerunning a search (default: all)")
 
 
 def _compare(parser: argparse.ArgumentParser) -> None:

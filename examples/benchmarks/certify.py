@@ -1,6 +1,6 @@
 """Time and tightness of the certificates.
 
-Usage: python examples/benchmarks/certify.py [exact] [methods] [anytime]
+Usage: python examples/benchmarks/certify.py [exact] [cores] [methods] [anytime] [verify]
 """
 
 import math
@@ -55,6 +55,19 @@ def exact():
         row(f"{function.__name__.upper()}, {m}×{n}, k={k}", *cells, naive)
 
 
+def cores():
+    header("job", "workers=1", "workers=2", "speed-up")
+    jobs = [(certify.rip, "gaussian", 128, 256, 6), (certify.rip, "sign", 64, 128, 7)]
+    jobs += [(certify.nsp, "gaussian", 64, 128, 4), (certify.nsp, "sign", 50, 80, 6)]
+    for function, kind, m, n, k in jobs:
+        function(matrix("gaussian", 20, 40, 0), 5)  # loads the compiled loops
+        call = partial(function, matrix(kind, m, n, 0), k, method="exact", time_limit=None)
+        one, two = (call(workers=workers) for workers in (1, 2))
+        assert one.exact and two.exact and abs(one.upper - two.upper) < 1e-7
+        job = f"{function.__name__.upper()}, {kind} {m}×{n}, k={k}"
+        row(job, show(one.seconds), show(two.seconds), f"{one.seconds / two.seconds:.2f}")
+
+
 def methods():
     header("quantity", "method", *KINDS)
     basic, tight = {"method": "sdp", "tight": False}, {"method": "sdp"}
@@ -88,8 +101,28 @@ def anytime():
         row(f"{name}, {m}×{n}", *cells)
 
 
+def verify():
+    header("certificate", "verify(A)", "verify(A, exact=True)")
+    rough = {"method": "sdp", "max_iter": 25}  # the check costs the same for any dual point
+    jobs = [
+        ("δ₃, discs", 50, 100, partial(certify.rip, k=3, method="coherence")),
+        ("δ₃, tight SDP", 50, 100, partial(certify.rip, k=3, **rough)),
+        ("δ₃, tight SDP", 150, 300, partial(certify.rip, k=3, **rough)),
+        ("α₁, LP", 50, 100, partial(certify.nsp, k=1)),
+        ("α₁, LP", 150, 300, partial(certify.nsp, k=1)),
+        ("α₁, SDP", 50, 100, partial(certify.nsp, k=1, method="sdp", max_iter=100)),
+        ("μ, SDP", 50, 100, partial(certify.lq, k=1, **rough)),
+    ]
+    for name, m, n, function in jobs:
+        bracket = function(A := matrix("gaussian", m, n, 0))
+        checks = [timed(partial(bracket.verify, A, exact=exact), 0.3) for exact in (False, True)]
+        assert all(verified for _, verified in checks)
+        assert bracket.certificate.method != "trivial"
+        row(f"{name}, {m}×{n}", *(show(seconds) for seconds, _ in checks))
+
+
 if __name__ == "__main__":
-    for table in (exact, methods, anytime):
+    for table in (exact, cores, methods, anytime, verify):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()
             print()

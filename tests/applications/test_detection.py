@@ -72,6 +72,20 @@ def test_matched_bound_covers_every_matrix_with_that_delta():
     assert bound == pytest.approx(np.exp(-100 / 8 * 0.64 / 1.2 * np.cos(0.96) ** 2))
 
 
+@pytest.mark.parametrize(
+    ("m", "snr", "alpha"), [(10, 4, 0), (3, 50, 0), (10, 4, 0.6), (2, 99, 1.2)]
+)
+def test_mean_bound_holds_over_the_draw_of_the_matrix(m, snr, alpha):
+    # In units of the noise: the images of the template's direction and of one at right angles.
+    along, across = np.sqrt(snr) * np.random.default_rng(0).standard_normal((2, TRIALS, m))
+    image = np.cos(alpha) * along + np.sin(alpha) * across
+    d = np.sum(image * along, axis=1) / np.linalg.norm(along, axis=1)
+    error = np.mean(2 * stats.norm.cdf(-np.maximum(d, 0) / 2))
+    bound = app.matched_filter_mean_bound(m, snr, alpha=alpha)
+    assert app.matched_filter_error_bound(m, snr, alpha=alpha) < error < bound < 4 * error
+    assert bound - np.sin(alpha) ** m / 2 == pytest.approx(np.exp(-(d**2) / 8).mean(), rel=0.1)
+
+
 def test_matched_sampling_bound_is_the_filter_whose_rows_are_the_template():
     template, x, sigma = np.array([1.0, 0, 0]), 2 * np.array([0.6, 0.8, 0]), 0.7
     detector = app.MatchedFilter(np.tile(template, (5, 1)), template, sigma)

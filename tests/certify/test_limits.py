@@ -145,6 +145,9 @@ A = gaussian(4, 6)
         (lambda: certify.j_property(A, 1, a=0), ValueError, "a must be above 0"),
         (lambda: certify.coherence(A.T, relative=True), ValueError, "Welch bound is 0"),
         (lambda: certify.error_bound(A, 1).denoise(-1), ValueError, "eta must be at least 0"),
+        (lambda: certify.error_bound(A, 1).pursuit([1, 2]), ValueError, "noise must have 4"),
+        (lambda: certify.error_bound(A, 1).pursuit(1, lq=0.1), TypeError, "lq must be a bracket"),
+        (lambda: certify.error_bound(A, 1, psi=A.T), ValueError, "psi has shape"),
     ],
 )
 def test_bad_input(call, error, words):

@@ -4,8 +4,11 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.linalg import hadamard
 
+import csopt as cs
 from csopt import certify
+from csopt.theory import j_norm
 from tests.certify.oracles import gaussian, simplex_frame, spikes_and_hadamard
 
 
@@ -104,3 +107,58 @@ def test_a_row_of_rounding_noise_is_pointed_out():
     F = np.exp(-2j * np.pi * np.outer([1, 4], range(8)) / 8)
     with pytest.warns(UserWarning, match="row 3 of A"):
         certify.nsp(np.vstack([F.real, F.imag]), 1)
+
+
+def spikes(m, size):
+    return [*size * np.eye(m)[:: m // 4], np.full(m, size / np.sqrt(m))]
+
+
+def test_pursuit_bounds_basis_pursuit_under_unknown_noise():
+    A, x = gaussian(22, 30, 15), np.r_[1, np.full(29, 1e-4)]
+    bound = certify.error_bound(A, 1)
+    radius = certify.lq(A, 1, method="sdp").radius[0]
+    assert bound.pursuit(0.01, 0.0029) == approx(
+        bound.C * 0.0029 + (bound.C + 1) * 0.01 / radius, 0.01
+    )
+    thinnest = 0.01 * np.linalg.svd(A)[0][:, -1]
+    errors = [cs.BasisPursuit(A, A @ x + e).solve().x - x for e in [thinnest, *spikes(22, 0.01)]]
+    for p, slack in [(1, 10), (2, 50)]:
+        worst = np.linalg.norm(errors, p, axis=1).max()
+        assert worst <= bound.pursuit(noise=0.01, tail=0.0029, p=p) < slack * worst
+    assert bound.pursuit(thinnest) == approx(bound.pursuit(0.01)) and bound.pursuit() == 0
+
+
+def test_pursuit_by_j_is_smaller_for_noise_that_is_spread_out():
+    A, x = hadamard(8)[1:] / np.sqrt(7), np.eye(8)[0]
+    bound, j = certify.error_bound(A, 1), certify.j_property(A, 1)
+    for e in spikes(7, 0.01):
+        error = abs(cs.BasisPursuit(A, A @ x + e).solve().x - x).sum()
+        assert error <= bound.pursuit(e, lq=j) == approx(bound.pursuit(j_norm(e, j.a), lq=j))
+    assert bound.pursuit(e, lq=j) < 0.9 * bound.pursuit(e, lq=certify.lq(A, 1))
+    with pytest.raises(ValueError, match="another matrix"):
+        bound.pursuit(0.01, lq=certify.lq(2 * A, 1))
+
+
+@pytest.mark.parametrize("phases", [1, np.exp(1j * np.arange(41))], ids=["real", "complex"])
+def test_pursuit_in_the_l2_norm_through_rip(phases):
+    A, x = simplex_frame(40) * phases, 0.1 ** np.arange(41)
+    bound, tail = certify.error_bound(A, 3, method="rip"), x[3:].sum()
+    for e in spikes(40, 0.01):
+        error = np.linalg.norm(cs.BasisPursuit(A, A @ x + e).solve().x - x)
+        assert error <= bound.pursuit(e, tail, p=2) < 0.7 * bound.pursuit(e, tail)
+
+
+def test_the_augmented_decoder_is_bounded_where_basis_pursuit_is_not():
+    A, x = gaussian(30, 36, 0), np.eye(36)[0]
+    A[0] *= 1e-3
+    y = A @ x + 0.01 * np.eye(30)[0]
+    decoder = cs.AugmentedDecoder(A, y, rng=0)
+    plain, augmented = certify.error_bound(A, 1), certify.error_bound(A, 1, psi=decoder.psi)
+    errors = [abs(problem.solve().x - x).sum() for problem in (decoder, cs.BasisPursuit(A, y))]
+    assert errors[0] <= augmented.pursuit(0.01) < errors[1] <= plain.pursuit(0.01)
+    assert augmented.verify(A, exact=True)
+
+
+def test_no_bound_on_pursuit_where_noise_can_leave_the_range():
+    bound = certify.error_bound(gaussian(9, 4), 1)
+    assert bound.pursuit(1e-9) == np.inf and bound.pursuit(0, 1) == bound.C

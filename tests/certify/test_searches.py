@@ -5,7 +5,6 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from scipy.linalg import hadamard
 from scipy.optimize import linprog
 
 from csopt import certify
@@ -14,27 +13,9 @@ from csopt.certify._anytime import Clock
 from csopt.certify._definite import Search
 from csopt.certify._null_space import NullSpace
 from tests.certify import oracles
+from tests.certify.oracles import alpha_by_vertices, matrix
 
 FOREVER = Clock(np.zeros(1), np.inf, threading.Event())
-
-
-def matrix(kind, m, n, seed):
-    rng = np.random.default_rng(seed)
-    A = rng.standard_normal((m, n)) / np.sqrt(m)
-    return {
-        "gaussian": A,
-        "sign": np.sign(A),
-        "sparse": (A > 0.2) * 1.0,
-        "hadamard": hadamard(16)[rng.permutation(16)[:m], :n] * 1.0,
-        "complex": A + 1j * rng.standard_normal((m, n)) / np.sqrt(m),
-    }[kind]
-
-
-def alpha_by_vertices(A, k):
-    n, rank = A.shape[1], np.linalg.matrix_rank(A)
-    _, values, right = np.linalg.svd(A.T[list(combinations(range(n), rank + 1))].swapaxes(1, 2))
-    sizes = np.sort(abs(right[values[:, rank - 1] > 1e-9, -1]))
-    return (sizes[:, -k:].sum(axis=1) / sizes.sum(axis=1)).max()
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "sign", "sparse", "complex"])

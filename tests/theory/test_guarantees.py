@@ -130,3 +130,45 @@ def test_certified_brackets_stand_for_delta():
         theory.cosamp_error_bound(np.ones(31), 1, 5, delta=cs.certify.rip(A, 2))
     with pytest.raises(TypeError, match=r"bracket from cs\.certify\.rip"):
         theory.stability_constants(cs.certify.nsp(A, 1))
+
+
+@pytest.mark.parametrize(
+    ("theorem", "multiple"),
+    [
+        (theory.stability_constants, 2),
+        (theory.dantzig_constants, 2),
+        (theory.robust_nsp_constants, 2),
+        (lambda delta: theory.cosamp_iterations(1, 0.1, delta=delta), 4),
+    ],
+)
+def test_a_bracket_must_have_an_order_that_the_theorem_can_mean(theorem, multiple):
+    for order in range(1, 6):
+        bracket = cs.certify.rip(simplex_frame(50), order, method="coherence")
+        if order % multiple:
+            with pytest.raises(ValueError, match=f"order {order}, which cannot be {multiple}k"):
+                theorem(bracket)
+        else:
+            assert theorem(bracket) == theorem(bracket.upper)
+    assert theorem(cs.certify.rip(np.eye(3), 3)) == pytest.approx(theorem(0))  # all the columns
+
+
+def test_higher_orders_are_bounded_by_lower_ones():
+    for A in (cs.sensing.sphere(30, 9, rng=0), simplex_frame(8)):
+        brackets = [cs.certify.rip(A, k) for k in range(2, 10)]
+        for known, wanted in combinations(brackets, 2):
+            assert wanted.upper <= theory.higher_order_delta(known, wanted.k)
+            assert theory.higher_order_delta(wanted, known.k) == wanted.upper
+    assert theory.higher_order_delta(0.5, 7, known=5) == 4 * 0.5  # δ₇ ≤ δ₈ ≤ 4·δ₄
+
+
+def test_dantzig_rate_against_the_selector():
+    rng, n, sigma, bounds = np.random.default_rng(0), 12, 0.1, []
+    for m in (400, 1600):
+        A, x = rng.standard_normal((m, n)), np.eye(n)[0]
+        tau, bound = theory.dantzig_rate(m, n, 1, sigma, cs.certify.rip(A / sqrt(m), 2))
+        noises = sigma * rng.standard_normal((100, m))
+        assert np.mean(abs(noises @ A).max(axis=1) > tau) <= 1 / n
+        error = np.linalg.norm(cs.DantzigSelector(A, A @ x + noises[0], tau).solve().x - x)
+        assert error <= bound < 20 * error
+        bounds.append(theory.dantzig_rate(m, n, 1, sigma, 0.2)[1])
+    assert bounds[0] == pytest.approx(2 * bounds[1])
