@@ -105,7 +105,7 @@ def verify():
     header("certificate", "verify(A)", "verify(A, exact=True)")
     rough = {"method": "sdp", "max_iter": 25}  # the check costs the same for any dual point
     jobs = [
-        ("δ₃, discs", 50, 100, partial(certify.rip, k=3, method="coherence")),
+        ("δ₃, coherence", 50, 100, partial(certify.rip, k=3, method="coherence")),
         ("δ₃, tight SDP", 50, 100, partial(certify.rip, k=3, **rough)),
         ("δ₃, tight SDP", 150, 300, partial(certify.rip, k=3, **rough)),
         ("α₁, LP", 50, 100, partial(certify.nsp, k=1)),
@@ -117,7 +117,7 @@ def verify():
         bracket = function(A := matrix("gaussian", m, n, 0))
         checks = [timed(partial(bracket.verify, A, exact=exact), 0.3) for exact in (False, True)]
         assert all(verified for _, verified in checks)
-        assert bracket.certificate.method != "trivial"
+        assert name.lower().endswith(bracket.certificate.method)
         row(f"{name}, {m}×{n}", *(show(seconds) for seconds, _ in checks))
 
 

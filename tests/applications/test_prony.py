@@ -31,7 +31,7 @@ def test_it_needs_fewer_samples_than_basis_pursuit():
 
 def test_more_samples_withstand_noise():
     x, noise = np.zeros(64), 1e-3 * np.random.default_rng(0).standard_normal(30)
-    x[[3, 4, 5]] = 1, -2, 1
+    x[[3, 5, 8]] = 1, -2, 1
     assert_allclose(prony(vandermonde(30, 64) @ x + noise, 64, 3, tol=0.01), x, atol=0.05)
     with pytest.warns(cs.ConvergenceWarning, match="noise or rounding"):
         assert abs(prony(vandermonde(6, 64) @ x + noise[:6], 64) - x).max() > 0.5

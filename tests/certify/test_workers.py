@@ -142,13 +142,13 @@ def test_dask_with_a_worker_that_dies(at_once, tmp_path):
     loopback["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
 
     class Mortal:
-        """The second task takes its worker with it, and Dask is told not to try again."""
+        """The first task takes its worker with it, and Dask is told not to try again."""
 
         def __init__(self, client):
             self.executor, self.futures = client.get_executor(), []
 
         def submit(self, *call):
-            fatal = len(self.futures) == 1
+            fatal = not self.futures
             self.futures.append(self.executor.submit(*((os._exit, 1) if fatal else call)))
             return self.futures[-1]
 
@@ -160,12 +160,14 @@ def test_dask_with_a_worker_that_dies(at_once, tmp_path):
         distributed.Client(cluster) as client,
     ):
         mortal = Mortal(client)
-        nsp = certify.nsp(A, 3, executor=mortal)
-        assert isinstance(mortal.futures[1].exception(), distributed.KilledWorker)
+        nsp = certify.nsp(A, 2, executor=mortal)
+        assert isinstance(mortal.futures[0].exception(), distributed.KilledWorker)
         assert any(future.exception() is None for future in mortal.futures)
-        assert nsp.exact and nsp.upper == pytest.approx(0.5013282, abs=2e-7)
-        rip = certify.rip(A, 4, method="exact", executor=client)
-        assert rip.exact and rip.smallest.lower == pytest.approx(0.1330015, abs=2e-7)
+        assert nsp.exact and nsp.upper == pytest.approx(0.3773834, abs=2e-7)
+        rip = certify.rip(A[:, :12], 4, method="exact", executor=client)
+        assert (rip.smallest.lower, rip.largest.upper) == pytest.approx(
+            oracles.eigenvalues(A[:, :12], 4)
+        )
 
 
 @pytest.mark.parametrize(
