@@ -124,13 +124,14 @@ class Verifiable(ABC):
             raise ValueError("this answer does not know its matrix; call save(path, A)")
         write(answer, Path(path))
 
-    def _about(self, A: np.ndarray) -> Self:
+    def _about(self, A: np.ndarray, digest: str | None = None) -> Self:
         """This answer, with the matrix's hash in it and in its parts."""
-        parts = {name: part for name, part in vars(self).items() if isinstance(part, Verifiable)}
-        marked: dict[str, Any] = {
-            name: part._about(self._matrix_of(name, A)) for name, part in parts.items()
-        }
-        return replace(self, _sha256=sha256(A), **marked)
+        changes: dict[str, Any] = {"_sha256": digest or sha256(A)}
+        for name, part in vars(self).items():
+            if isinstance(part, Verifiable):
+                own = self._matrix_of(name, A)
+                changes[name] = part._about(own, changes["_sha256"] if own is A else None)
+        return replace(self, **changes)
 
     def _matrix_of(self, part: str, A: np.ndarray) -> np.ndarray:
         """The matrix of which the named part of this answer speaks."""

@@ -87,7 +87,8 @@ class Search:
 
         n, scales = len(used), 1 / np.sqrt(np.where(failed, np.inf, diagonal))
         stack = np.empty((k - 1, n, n), self.gram.dtype)
-        np.multiply(self.gram[used][:, used], -scales, out=stack[0])
+        self.gram[used].take(used, axis=1, out=stack[0], mode="clip")  # "clip" needs no buffer
+        stack[0] *= -scales
         stack[0] *= scales[:, None]
         np.fill_diagonal(stack[0], 0)
         columns, starts, ends = np.tile(used, (k, 1)), np.full(k, UNKNOWN), np.full(k, n)

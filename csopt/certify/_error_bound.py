@@ -26,6 +26,7 @@ from ._solving import Settings
 
 _ROOM = 1 + 1e-12  # for the rounding of the few operations that give the constants
 _LQ_SECONDS = 1.0  # only `pursuit` needs the hull's radius, so no call waits long for it
+_LQ_WORK = 10**9  # m²·n; beyond it a single factorisation would take about that long
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -271,11 +272,14 @@ def _steps(
         new = replace(bound, rho=constants[0], tau=constants[1] * (1 + 1e-9), **bracket)
         return new if not bound.holds or new.C * new.D <= bound.C * bound.D else bound
 
-    # It comes first, because a search may use all the time that there is.
+    # LQ comes first, because a search may use all the time that there is.
     hull = real_form(A)
-    with clock.share(0.1, _LQ_SECONDS) as part:
-        for lq in reweighting(hull, first_lq(hull, bound.k), part):
-            yield (bound := replace(bound, lq=lq))
+    first = first_lq(hull, bound.k)
+    yield (bound := replace(bound, lq=first))
+    if len(hull) * hull.size <= _LQ_WORK:
+        with clock.share(0.1, _LQ_SECONDS) as part:
+            for lq in reweighting(hull, first, part):
+                yield (bound := replace(bound, lq=lq))
 
     by_nsp = method != "rip" and not np.iscomplexobj(A)
     if method in ("auto", "rip"):

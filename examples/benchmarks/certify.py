@@ -62,7 +62,8 @@ def cores():
     for function, kind, m, n, k in jobs:
         function(matrix("gaussian", 20, 40, 0), 5)  # loads the compiled loops
         call = partial(function, matrix(kind, m, n, 0), k, method="exact", time_limit=None)
-        one, two = (call(workers=workers) for workers in (1, 2))
+        runs = [[call(workers=workers) for workers in (1, 2)] for _ in range(2)]
+        one, two = (min(same, key=lambda b: b.seconds) for same in zip(*runs, strict=True))
         assert one.exact and two.exact and abs(one.upper - two.upper) < 1e-7
         job = f"{function.__name__.upper()}, {kind} {m}×{n}, k={k}"
         row(job, show(one.seconds), show(two.seconds), f"{one.seconds / two.seconds:.2f}")
