@@ -1,15 +1,24 @@
-"""Reading and writing arrays: NumPy, MATLAB, Matrix Market and text.
+"""Reading and writing arrays: NumPy, MATLAB, Octave, Matrix Market, LIBSVM and text.
 
-_read      `read`, which tells the format from a file's first bytes
-_contents  what every format's reader is told, and what it gives back
-_numpy     .npy and .npz
-_matlab    .mat and HDF5
-_market    Matrix Market
-_text      tables in text, with the help of the next three
-_lines     from bytes to lines, and from a line to its cells
-_layout    titles, the header and row labels
-_numbers   the spellings of a number
-_write     writing, whole or not at all
+_read       `read`, which tells the format from a file's first bytes
+_contents   what every format's reader is told, and what it gives back
+_foreign    formats that are named, but not read
+_numpy      .npy and .npz
+_matlab     .mat and HDF5
+_octave     Octave's text
+_market     Matrix Market
+_libsvm     LIBSVM
+_text       tables in text, with the help of the next eight
+_lines      comments, the delimiter, and a line's cells
+_footer     what follows the table
+_grid       how many columns there are, and which hold numbers
+_prose      titles, a header of words, and units
+_first_row  the signs of a header of numbers
+_layout     the rows, the columns' names and the row labels
+_rows       the numbers, by NumPy or cell by cell, and their faults
+_numbers    the spellings of a number
+_decoding   from bytes to blocks of lines
+_write      writing, whole or not at all
 """
 
 from ._contents import Contents, Options, Table, Variable, find, flattened, listed

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import warn
+
 MAX_ENTRIES = 2**27  # 1 GiB of real numbers
 
 
@@ -47,11 +49,13 @@ class Table:
     """A file's one array, with the names of its columns if it has a header.
 
     A column that is not all numbers has a message in `faults`. It is an error only when wanted.
+    Likewise each of the `doubts` is a warning, about one column or, with None, about all.
     """
 
     values: Any
     names: Sequence[str] = ()
     faults: Mapping[int, str] = field(default_factory=dict)  # in the order of the file
+    doubts: Mapping[str, int | None] = field(default_factory=dict)
     labels: str | None = None  # what a column of row labels is called, if one was found
     variable: str | None = None  # what the whole array is called, if the file says
     may_have_header: bool = False  # whether `header=True` would take the first row away
@@ -73,7 +77,7 @@ class Table:
         raise ValueError(f"there is no column {name!r}; the columns are {known}")
 
     def column(self, position: int) -> Any:
-        self._require_numbers([position])
+        self._check(lambda column: column == position)
         return self.values[:, [position]]
 
     def has(self, name: str) -> bool:
@@ -96,17 +100,20 @@ class Table:
         return found
 
     def without(self, positions: Collection[int]) -> Any:
-        self._require_numbers(self.faults.keys() - positions)
+        self._check(lambda column: column not in positions)
         if not positions:
             return self.values
         if len(positions) == self.values.shape[1]:
             raise ValueError("every one of its columns is left out")
         return self.values[:, np.delete(np.arange(self.values.shape[1]), list(positions))]
 
-    def _require_numbers(self, positions: Collection[int]) -> None:
-        for position, fault in self.faults.items():
-            if position in positions:
+    def _check(self, is_wanted: Callable[[int], bool]) -> None:
+        for column, fault in self.faults.items():
+            if is_wanted(column):
                 raise ValueError(fault)
+        for doubt, about in self.doubts.items():
+            if about is None or is_wanted(about):
+                warn(doubt, UserWarning)
 
 
 Contents = Table | Mapping[str, Variable]

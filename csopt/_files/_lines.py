@@ -1,78 +1,40 @@
-"""From a text file's bytes to its lines, and from a line to its cells."""
+"""The lines that hold something, the delimiter between their cells, and the cells."""
 
-import codecs
 import re
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterable
+from itertools import islice
 
 from ._contents import Options
+from ._decoding import Block, Line
 from ._numbers import SPREADSHEET_ERROR, is_number, number
 
 SPACES = " "  # as a delimiter: any run of white space
+SAMPLE = 20  # this many rows show how a table is laid out, and how its numbers are spelled
+COMMENT_MARKS = "#%/!"
+JOINT = "\v"  # white space that stands for a line end within quotes
 
-_MARKS = [  # UTF-32's begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
-_TO_ASCII = str.maketrans(
-    {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
-    | dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63", "-")
-    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")
-    | dict.fromkeys("\x85\u2028\u2029", "\n")
-)
-_THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[\u00a0\u2009\u202f]\d{3})++(?![\d])")
 _COMMENT = re.compile(rf"\s*+(?:(?!{SPREADSHEET_ERROR})#|%|//|!)")
 _TRAILING_COMMENT = re.compile(rf"(?<=[\d.,;ij)])\s++(?:(?!{SPREADSHEET_ERROR})#|%|//) *+[^\W\d]")
 _LABELLED = re.compile(r"\s*+[^\s,]++ ++[-+]?\d++,\d++\s*+")  # such as "gene 1,5"
 
 
-class Line(NamedTuple):
-    number: int
-    text: str
-
-
-def decode(data: bytes, encoding: str | None) -> list[str]:
-    """The file's lines, with typographic minus signs, quotes and spaces made plain."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if encoding is None and b"\0" in (start := data[:4096].rstrip(b"\0")):
-        even, odd = start[::2].count(0), start[1::2].count(0)
-        if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding is not None:
-            raise ValueError(f"it is not {encoding} text: {error}") from error
-        # Code pages agree on digits, so a wrong guess can garble a name but never a number.
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a")
-    if re.search(r"[\x00-\x08]", text):
-        raise ValueError("it is neither text nor a .npy, .npz or MATLAB file")
-    if not text.isascii():
-        text = _THOUSANDS.sub(lambda match: "".join(match[0].split()), text).translate(_TO_ASCII)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-
-
-def significant(texts: list[str], skip: int) -> tuple[list[Line], dict[int, str]]:
+def significant(blocks: Iterable[Block]) -> tuple[list[Line], dict[int, str]]:
     """The lines that hold something, and the comments by line number."""
     lines: list[Line] = []
     comments = {}
-    for place, text in enumerate(texts[skip:], skip + 1):
+    for line in (line for block in blocks for line in block.lines()):
+        place, text = line
         if "#" in text or "%" in text or "/" in text or "!" in text:
             if start := _COMMENT.match(text):
                 comments[place] = text[start.end() :]
                 continue
             if (end := _TRAILING_COMMENT.search(text)) and text.count('"', 0, end.start()) % 2 == 0:
-                text = text[: end.start()]
-        if lines and '"' in text and _is_wrapped(lines[-1], Line(place, text)):
-            lines[-1] = Line(lines[-1].number, f"{lines[-1].text} {text}")
+                line = Line(place, text := text[: end.start()])
+        if lines and '"' in text and _is_wrapped(lines[-1], line):
+            lines[-1] = Line(lines[-1].number, f"{lines[-1].text}{JOINT}{text}")
         elif text.strip(",;| \t\f"):
-            lines.append(Line(place, text))
+            lines.append(line)
     return lines, comments
 
 
@@ -94,15 +56,20 @@ def split(text: str, delimiter: str) -> list[str]:
         cells = re.findall(rf'((?:"[^"]*+"|[^{mark}])*+){mark}', text + delimiter)
     else:
         cells = text.split(delimiter)
-    cells = [cell.strip() for cell in cells]
+    cells = list(map(str.strip, cells))
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def find_delimiter(lines: list[Line], options: Options) -> str:
-    """The delimiter on which most of the last lines agree; titles and headers come first."""
-    votes = Counter(filter(None, (_vote(line.text) for line in reversed(lines[-20:]))))
+def find_delimiter(lines: list[Line], with_commas: Iterable[Line], options: Options) -> str:
+    """The delimiter on which most of the last lines agree; titles and headers come first.
+
+    A long column may have none of its decimal commas in `lines`, but only in `with_commas`.
+    """
+    votes = Counter(filter(None, (vote(line.text) for line in reversed(lines[-SAMPLE:]))))
+    if not votes:
+        lines = sorted({*lines, *islice(with_commas, len(lines))})
     delimiter = votes.most_common(1)[0][0] if votes else ","
     if delimiter != "," or options.decimal == ".":
         return delimiter
@@ -116,7 +83,7 @@ def find_delimiter(lines: list[Line], options: Options) -> str:
     return delimiter
 
 
-def _vote(text: str) -> str | None:
+def vote(text: str) -> str | None:
     """The delimiter of a line of several numbers."""
     bare = re.sub(r'"[^"]*+"', '""', text).strip()
     words = bare.split()
@@ -131,14 +98,17 @@ def _vote(text: str) -> str | None:
     elif re.match(r'"" +[^\s,]', bare):  # a quoted label, and no comma after it
         delimiter = SPACES
     elif "," in bare:  # between cells, unless the spaces leave numbers with decimal commas
-        cells = split(bare, SPACES)[-3:]
+        cells = split(bare, SPACES)[-3:] if len(words) > 1 else []
         numbers = [cell for cell in cells if cell.strip(",") == cell and is_number(cell)]
         delimiter = SPACES if len(numbers) > 1 and numbers[-2:] == cells[-2:] else ","
     elif len(words) > 1:
         delimiter = SPACES
     else:
         return None
-    return delimiter if any(map(is_number, split(text, delimiter)[-2:])) else None
+    cells = split(text, delimiter)
+    if delimiter == SPACES or f"{delimiter} " in text:  # a title may have a number in its middle
+        cells = cells[:1] + cells[-2:]
+    return delimiter if any(map(is_number, reversed(cells))) else None
 
 
 def _is_one_column(lines: list[Line], options: Options) -> bool:

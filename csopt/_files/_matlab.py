@@ -1,7 +1,7 @@
 """MATLAB's files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
-from functools import partial
-from typing import IO, Any
+from functools import cache, partial
+from typing import IO, Any, NoReturn
 
 import numpy as np
 import scipy.io
@@ -15,20 +15,55 @@ _NUMERIC = {"double", "single", "logical", "sparse"} | {
 
 
 def read_mat(file: IO[bytes], options: Options) -> Contents:
-    def load(name: str, shape: tuple[int, ...], kind: str) -> Any:
-        _require_numeric_class(kind)
-        options.admit(shape, stored=0 if kind == "sparse" else None)
+    def stored(name: str) -> Any:
         file.seek(0)
-        values = scipy.io.loadmat(file, variable_names=[name])[name]
-        if sp.issparse(values):
-            options.admit(shape, stored=values.nnz)
-        return double(values)
+        return scipy.io.loadmat(file, variable_names=[name], spmatrix=False)[name]
 
-    return {
-        name: Variable(shape if kind in _NUMERIC else (), partial(load, name, shape, kind))
-        for name, shape, kind in scipy.io.whosmat(file)
-        if not name.startswith("__")
-    }
+    def variable(name: str, shape: tuple[int, ...], kind: str) -> Variable:
+        def load() -> Any:
+            options.admit(shape, stored=0 if kind == "sparse" else None)
+            return _admitted(stored(name), options)
+
+        if kind == "struct" and shape == (1, 1):
+            return Variable(
+                (), partial(_refuse, kind), cache(lambda: _fields(stored(name), options))
+            )
+        return Variable(shape, load) if kind in _NUMERIC else _other(kind)
+
+    listing = scipy.io.whosmat(file)
+    return {name: variable(name, *rest) for name, *rest in listing if not name.startswith("__")}
+
+
+def _fields(struct: Any, options: Options) -> dict[str, Variable]:
+    """The fields of a struct that SciPy has loaded, which it can do only whole."""
+    fields = {}
+    for name in struct.dtype.names or ():
+        value = struct[name].item()
+        if value.dtype.names and value.size == 1 and type(value) is np.ndarray:
+            fields[name] = Variable(
+                (), partial(_refuse, "struct"), partial(_fields, value, options)
+            )
+        elif value.dtype.kind in "biufc":
+            fields[name] = Variable(value.shape, partial(_admitted, value, options))
+        else:
+            fields[name] = _other({"U": "char", "O": "cell"}.get(value.dtype.kind, "struct"))
+    return fields
+
+
+def _admitted(values: Any, options: Options) -> Any:
+    options.admit(values.shape, stored=values.nnz if sp.issparse(values) else None)
+    return double(values)
+
+
+def _other(kind: str) -> Variable:
+    return Variable((), partial(_refuse, kind))
+
+
+def _refuse(kind: str) -> NoReturn:
+    kind = "struct array or empty struct" if kind == "struct" else kind
+    raise ValueError(
+        f"it is a MATLAB {kind}, not a numeric array; save the array as a variable of its own"
+    )
 
 
 def read_hdf5(file: IO[bytes], options: Options) -> Contents:
@@ -39,19 +74,23 @@ def read_hdf5(file: IO[bytes], options: Options) -> Contents:
             "MATLAB v7.3 files need h5py: pip install h5py, or save with -v7"
         ) from error
 
-    root = h5py.File(file, "r")
-    return {
-        name: Variable(_shape(root[name]), partial(_load, root[name], options))
-        for name in root
-        if not name.startswith("#") and isinstance(root.get(name, getlink=True), h5py.HardLink)
-    }
+    def members(group: Any) -> dict[str, Variable]:
+        return {
+            name: Variable(_shape(node), partial(_load, node, options), partial(fields, node))
+            for name in group
+            if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink)
+            for node in [group[name]]
+        }
 
+    def fields(node: Any) -> dict[str, Variable]:
+        if not isinstance(node, h5py.Group) or _class(node) not in {"struct", None}:
+            return {}
+        found = members(node)
+        # A struct array's fields are tables of references, which have no class.
+        is_array = _class(node) and any(_class(node[name]) is None for name in found)
+        return {} if is_array else found
 
-def _require_numeric_class(kind: str) -> None:
-    if kind not in _NUMERIC:
-        raise ValueError(
-            f"it is a MATLAB {kind}, not a numeric array; save the array as a variable of its own"
-        )
+    return members(h5py.File(file, "r"))
 
 
 def _class(node: Any) -> str | None:
@@ -70,8 +109,8 @@ def _shape(node: Any) -> tuple[int, ...]:
 
 def _load(node: Any, options: Options) -> Any:
     kind = _class(node)
-    if kind is not None:
-        _require_numeric_class(kind)
+    if kind is not None and kind not in _NUMERIC:
+        _refuse(kind)
     if node.attrs.get("MATLAB_empty"):  # what is stored is then the shape
         return np.empty((0, 0))
     if "MATLAB_sparse" in node.attrs:

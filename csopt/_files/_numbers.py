@@ -6,6 +6,7 @@ import re
 _REAL = r"(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?\d++)?+"
 _COMPLEX = re.compile(rf"(?:[-+]?{_REAL}(?=[-+]))?(?:[-+]?{_REAL}|[-+])j")
 _PLAIN = re.compile(rf"[-+]?{_REAL}")
+_ORDINARY = re.compile(r"-?\d{1,99}+(?:\.\d++)?(?:[eE][-+]?\d\d?)?")  # sure to be finite
 _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
@@ -29,9 +30,16 @@ SPREADSHEET_ERROR = (
     r"#(?:[A-ZА-Я]/[A-ZА-Я]\b|NV|[¡¿]?[A-ZÀ-ÞА-Я/0]{3,12}[!?]|#++(?=[,;\t]\s*[-+]?\d))"
 )
 _NOT_FINITE = r"(?:[qs]?nan(?:\(\w*\))?|inf(?:inity)?|∞)"
+# What instruments write for a reading that they did not get. Nd is an element, and may be a name.
+_NO_READING = (
+    r"(?-i:ND|nd)|n/d|n\.d|bdl|b[ld]o?q|undet(?:ermined|ected|\.)?|undefined|invalid|no c[tq]"
+    r"|not? (?:detected|determined|measured|available|data|value|signal)"
+    r"|below (?:lo[dq]|detection.*)"
+    r"|ov(?:erflow|rflw|er)|[<>≤≥]=? ?(?:[\d.,]++(?:e[-+]?\d++)?|l?lo[dq]|m?dl|min|max)"
+)
 _MISSING = re.compile(
     rf"\(?[-+]?{_NOT_FINITE}(?:\*?[ij]| ?[-+] ?(?:{_NOT_FINITE}|{_REAL})\*?(?:im|i|j))?\)?"
-    r"|n/?a|n\.[ad]\.|<na>|na_[a-z]+_|\\n|null|none|missing|indeterminate|err:\d+|[-?.*#]*"
+    rf"|{_NO_READING}|n/?a|n\.[ad]\.|<na>|na_[a-z]+_|\\n|null|none|missing|indeterminate|err:\d+|[-?.*#]*"
     rf"|{SPREADSHEET_ERROR}",
     re.IGNORECASE,
 )
@@ -51,17 +59,16 @@ def number(cell: str, mark: str, *, sure: bool = False) -> float | complex | Non
     Unless the mark is `sure`, 1,234 is not taken for 1234.
     """
     text = unquoted(cell).lower()
-    if mark == "," or not _PLAIN.fullmatch(text):
-        if text in _TRUTHS:
-            return _TRUTHS[text]
-        if (grouped := _GROUPED[mark].fullmatch(text)) and (
-            sure or not EITHER_MARK.fullmatch(text)
-        ):
-            text = text.replace(grouped[1], "")
-        if mark == ",":
-            if "." in text:
-                return None
-            text = text.replace(",", ".")
+    if mark == "." and _PLAIN.fullmatch(text):
+        return real if cmath.isfinite(real := float(text)) else None
+    if text[:1].isalpha():
+        return _TRUTHS.get(text)
+    if (grouped := _GROUPED[mark].fullmatch(text)) and (sure or not EITHER_MARK.fullmatch(text)):
+        text = text.replace(grouped[1], "")
+    if mark == ",":
+        if "." in text:
+            return None
+        text = text.replace(",", ".")
     if not (_PLAIN.fullmatch(text) or _COMPLEX.fullmatch(text)):
         for pattern, replacement in _REWRITES:
             text = pattern.sub(replacement, text).strip()
@@ -73,6 +80,8 @@ def number(cell: str, mark: str, *, sure: bool = False) -> float | complex | Non
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
+    if _ORDINARY.fullmatch(cell):  # a wide table has thousands to check
+        return True
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 

@@ -1,11 +1,14 @@
 """One reader for every format, which is told from a file's first bytes."""
 
 import codecs
-import gzip
+import importlib
 import io
 import os
+import re
+import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,11 +16,20 @@ import numpy as np
 
 from .. import _checks
 from ._contents import MAX_ENTRIES, Contents, Options, Table, Variable, find, flattened, listed
-from ._lines import decode
+from ._decoding import Text
+from ._foreign import refuse_foreign, refuse_jcamp
+from ._libsvm import is_libsvm, read_libsvm
 from ._numpy import read_npy, read_npz
+from ._octave import is_octave, read_octave
 from ._text import read_table
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P)",
+    "lzma": rb"\xfd7zXZ\0",
+}
+_SIGNATURE_BYTES = 520  # HDF5's comes last, after MATLAB's header
 _TEXT_BYTES_PER_ENTRY = 32  # a number at full precision, and its delimiter
 
 
@@ -35,7 +47,7 @@ def read(
     encoding: str | None = None,
     max_entries: int = MAX_ENTRIES,
 ) -> Any:
-    """Read an array from a .npy, .npz, MATLAB, Matrix Market or text file.
+    """Read an array from a .npy, .npz, MATLAB, Octave, Matrix Market, LIBSVM or text file.
 
     The answer is a float64 or complex128 array, or a SciPy CSC array if the matrix was stored
     sparse. How a text file is laid out is told from the file. Where that is ambiguous, a
@@ -43,8 +55,8 @@ def read(
 
     Args:
         path: The file. Its contents decide the format.
-        name: A variable, needed if the file has several; or a table's column: its name, "last",
-            or where there is no header its number from "0".
+        name: A variable, needed if the file has several, such as "Problem.A" in a struct. Or a
+            table's column: its name, "last", or where there is no header its number from "0".
         drop: A column to leave out, such as one of text, or several; named as for `name`.
         squeeze: Whether a single row or column comes back as a dense one-dimensional vector.
         delimiter: The character between cells; " " stands for any run of white space.
@@ -112,7 +124,11 @@ def opened(
     with Path(path).open("rb") if piped is None else io.BytesIO(piped) as file:
         try:
             source = file if file.seekable() else io.BytesIO(bounded(file, options))
-            yield _contents(source, Path(path).suffix.lower(), options)
+            contents = _contents(source, Path(path).name, options)
+            if isinstance(contents, Table):
+                doubts = {f"{os.fspath(path)}: {text}": j for text, j in contents.doubts.items()}
+                contents = replace(contents, doubts=doubts)
+            yield contents
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from error
         except (MemoryError, Warning):
@@ -158,12 +174,14 @@ def as_vector(values: Any) -> Any:
     return (values if isinstance(values, np.ndarray) else values.toarray()).ravel()
 
 
-def _contents(file: IO[bytes], suffix: str, options: Options) -> Contents:
-    start = file.read(520)
+def _contents(file: IO[bytes], name: str, options: Options) -> Contents:
+    start = file.read(_SIGNATURE_BYTES)
     file.seek(0)
-    if start.startswith(b"\x1f\x8b"):
-        file = io.BytesIO(bounded(gzip.GzipFile(fileobj=file), options))
-        start = file.getvalue()[:520]
+    for module, signature in _COMPRESSIONS.items():
+        if re.match(signature, start):
+            # Imported only now, because Python can be built without bz2 and lzma.
+            data = bounded(importlib.import_module(module).open(file), options)
+            file, start = io.BytesIO(data), data[:_SIGNATURE_BYTES]
     if start.startswith(b"\x93NUMPY"):
         return Table(read_npy(file, options))
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -172,30 +190,50 @@ def _contents(file: IO[bytes], suffix: str, options: Options) -> Contents:
         from ._matlab import read_hdf5
 
         return read_hdf5(file, options)
-    is_version_4 = suffix == ".mat" and start[:4].count(0) > 1 and b"\0\0" in start[4:12]
-    if start[124:128] in (b"\0\x01IM", b"\x01\0MI") or is_version_4:
+    if start[124:128] in (b"\0\x01IM", b"\x01\0MI") or _is_matlab_4(start):
         from ._matlab import read_mat
 
         return read_mat(file, options)
-    lines = decode(bounded(file, options), options.encoding)
-    if next(filter(None, map(str.strip, lines)), "").lower().startswith("%%matrixmarket"):
+    refuse_foreign(start)
+    _admit_bytes(file.seek(0, os.SEEK_END), options)
+    return _text_contents(Text(file, options.encoding), name, options)
+
+
+def _text_contents(text: Text, name: str, options: Options) -> Contents:
+    if re.match(r"\s*+\S*%matrixmarket", text.start(), re.IGNORECASE):
         from ._market import read_market
 
-        return Table(read_market(lines, options))
-    if suffix == ".mtx":
+        return Table(read_market(text, options))
+    if re.search(r"\.mtx(\.gz|\.bz2|\.xz)?$", name, re.IGNORECASE):
         raise ValueError("a Matrix Market file must start with a line '%%MatrixMarket …'")
-    return read_table(lines, options)
+    start = text.start(options.skip + 1)
+    refuse_jcamp(start)
+    if is_octave(start):
+        return read_octave(text, options)
+    return read_libsvm(text, options) if is_libsvm(start) else read_table(text, options)
+
+
+def _is_matlab_4(start: bytes) -> bool:
+    """It has no signature, but five integers and then a variable's name."""
+    for order in "<>" if len(start) > 20 else "":
+        kind, _, _, is_complex, length = struct.unpack(f"{order}5I", start[:20])
+        if kind < 5000 and is_complex < 2 and re.fullmatch(rb"[ -~]+\0+", start[20:][:length]):
+            return True
+    return False
 
 
 def bounded(file: Any, options: Options) -> bytes:
     """All of a stream, unless it is longer than the text of the largest array allowed."""
-    limit = 2**16 + _TEXT_BYTES_PER_ENTRY * options.max_entries
-    blocks = []
+    data = io.BytesIO()
     while block := file.read(2**20):
-        blocks.append(block)
-        if (limit := limit - len(block)) < 0:
-            raise ValueError(
-                f"it is too long for the limit of {options.max_entries:,} entries; "
-                "raise that with --max-entries (max_entries=)"
-            )
-    return b"".join(blocks)
+        data.write(block)
+        _admit_bytes(data.tell(), options)
+    return data.getvalue()
+
+
+def _admit_bytes(size: int, options: Options) -> None:
+    if size > 2**16 + _TEXT_BYTES_PER_ENTRY * options.max_entries:
+        raise ValueError(
+            f"it is too long for the limit of {options.max_entries:,} entries; "
+            "raise that with --max-entries (max_entries=)"
+        )

@@ -12,6 +12,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse as sp
 
 from csopt.cli import main
 
@@ -82,3 +84,37 @@ def test_dropped_columns_and_the_names_of_the_rest(csopt):
     assert "4 x 2, from all but column 1 of A.txt" in csopt("path A.txt y.txt --drop 1").out
     assert "no column 'zz'" in csopt("path t.csv --drop zz").err
     assert "--samples" in csopt("path t.csv --drop y").err
+
+
+def test_columns_of_text_in_either_file(csopt):
+    kinds = ["oak", "oak", "ash", "oak"]
+    save_table("t.csv", "u,v,w,kind,y", *A.T, kinds, Y)
+    save_table("s.csv", "level,site", Y, kinds)
+    assert "t.csv: line 2, column 4" in csopt("path t.csv").err
+    for files in ["t.csv --drop kind", "A.txt t.csv", "t.csv s.csv --drop kind,site"]:
+        assert csopt(f"recover {files} --method omp --json").json["x"] == pytest.approx(X), files
+
+
+def test_the_problem_is_found_in_structs_and_in_libsvm(csopt):
+    problem = {"name": "made up", "A": sp.csc_array(A), "b": Y[:, None], "aux": {"x": X}}
+    scipy.io.savemat("suite.mat", {"Problem": problem, "other": {"y": -Y}})
+    scipy.io.savemat("loose.mat", {"model": {"Phi": A}, "y": Y})
+    scipy.io.savemat("outer.mat", {"Phi": A, "y": Y, "old": {"A": -A, "b": 2 * Y}})
+    scipy.io.savemat("twice.mat", {"one": {"A": -A, "y": Y}, "two": problem})
+    rows = [" ".join(f"{j}:{value}" for j, value in enumerate(row, 1) if value) for row in A]
+    Path("svm").write_text("\n".join(f"{y} {row}" for y, row in zip(Y, rows, strict=True)))
+    for files in ["suite.mat", "loose.mat", "outer.mat", "twice.mat --matrix two.A", "svm"]:
+        assert csopt(f"recover {files} --method omp --json").json["x"] == pytest.approx(X), files
+    done = csopt("recover suite.mat --method omp --truth Problem.aux.x")
+    assert "sparse, from variable Problem.A of suite.mat" in done.out and "error" in done.out
+    assert "4 x 3, sparse" in csopt("recover svm --method omp").out
+    assert "--matrix" in csopt("recover twice.mat").err
+
+
+@pytest.mark.parametrize(("A_above", "y_above"), [("0.5 0.25 1\n", ""), ("", "2024\n")])
+def test_one_row_too_many_suggests_flags_that_work(csopt, A_above, y_above):
+    for name, above in [("A.txt", A_above), ("y.txt", y_above)]:
+        Path(name).write_text(above + Path(name).read_text())
+    flags = csopt("recover A.txt y.txt").err.partition(", say ")[2]
+    assert "--header yes" in flags
+    assert csopt(f"recover A.txt y.txt {flags} --method omp --json").json["x"] == pytest.approx(X)

@@ -95,7 +95,7 @@ def test_variables_by_name():
     assert cs.read("p.mat", "A").tolist() == [[1, 0, 0], [0, 1, 1]]
     assert cs.read("p.mat", "b").tolist() == [1, 2]
     assert cs.read("p.mat", "b").dtype == float
-    for name, message in [(None, "'A', 'b'"), ("y", "no var"), ("note", "char"), ("s", "struct")]:
+    for name, message in [(None, "'A', 'b'"), ("y", "no var"), ("note", "char"), ("s", "s.A")]:
         with pytest.raises(ValueError, match=message):
             cs.read("p.mat", name)
 

@@ -1,6 +1,8 @@
 """Text as people save it gives the clean file's numbers, or a message that names the cause."""
 
+import bz2
 import gzip
+import lzma
 
 import numpy as np
 import pandas as pd
@@ -12,17 +14,6 @@ import csopt as cs
 
 TABLE = [[1.5, -2.0, 0.001], [4.0, 5.25, -6.0]]
 CLEAN = "1.5,-2,0.001\n4,5.25,-6\n"
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("text") / "data.csv"
-
-    def read(text, *name, **options):
-        path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return cs.read(path, *name, **options).tolist()
-
-    return read
 
 
 SPELLINGS = {
@@ -68,6 +59,8 @@ SPELLINGS = {
     "legacy code page": ("Größe,µ,°C\n" + CLEAN.replace("-", "–")).encode("cp1252"),
     "another code page": ("один,два,три\n" + CLEAN).encode("cp1251"),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode(), preset=0),
 } | {
     encoding: CLEAN.encode(encoding)
     for encoding in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
@@ -227,6 +220,7 @@ def test_what_pandas_writes(read, shape, seed, kind, marks, named, quoting):
     delimiter=st.sampled_from(",;\t "),
     step=st.sampled_from([1, 0.5]),
 )
+@pytest.mark.filterwarnings("ignore:.*looks like a header")
 def test_bare_numbers_are_never_taken_for_names(read, rows, delimiter, step):
     values = (step * np.array(rows)).tolist()
     text = "\n".join(delimiter.join(f"{value:g}" for value in row) for row in values)

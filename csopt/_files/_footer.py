@@ -1,0 +1,77 @@
+"""Which lines below a table are a footer. A last row with a fault in it is never one."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice, takewhile
+
+from ._contents import Options
+from ._decoding import Line
+from ._lines import SPACES, split, vote
+from ._numbers import is_missing, is_number, is_word
+
+# Such as >>>>>End Spectral Data<<<<<, [Comments], END, or a rule of equals signs.
+_MARKER = re.compile(r'\W*end(?![a-z\d])|"?\[[a-z][\w ]+\]|([<>=*$@~_-])\1++(?!\W?\d)', re.I)
+_SETTING = re.compile(r'"?[^\W\d][^:=,;\t]*+(?::\s|:$|=)')  # such as "Operator: Ada"
+_SENTENCE = re.compile(r"[^\W\d]\S*+(?: ++\S++){2}")
+_PARTS_SEEN = 50  # a line shows in this many of its parts whether it has numbers
+
+
+def find_footer(lines: Sequence[Line], delimiter: str | None, options: Options) -> tuple[int, bool]:
+    """Where the table ends, and whether what follows has so many numbers that it could be one.
+
+    It ends with the last line that starts with a number, or failing that has several, or one.
+    """
+    separators = re.compile(rf"[\s,;|{re.escape(delimiter or '')}]++")
+
+    def parts(line: Line) -> list[str]:
+        return separators.split(f" {line.text}", _PARTS_SEEN)[1:_PARTS_SEEN]
+
+    def starts_with_number(line: Line) -> bool:
+        return not options.labels and is_number(parts(line)[0])
+
+    def has_number(line: Line) -> bool:
+        return any(map(is_number, parts(line)))
+
+    def has_numbers(line: Line) -> bool:
+        return sum(map(is_number, parts(line))) > 1
+
+    for is_row in (starts_with_number, has_numbers, has_number):
+        end = next((i + 1 for i in reversed(range(len(lines))) if is_row(lines[i])), len(lines))
+        rows, footer = lines[:end], lines[end:]
+        if footer and _opens_footer(footer[0], rows, delimiter or vote(rows[-1].text) or ","):
+            numbered = sum(map(has_number, footer))
+            count = len(list(islice(takewhile(is_row, reversed(rows)), numbered + 2)))
+            if count > 1 or not numbered:
+                return end, numbered >= count or count == 1 < len(footer)
+    return len(lines), False
+
+
+def _opens_footer(line: Line, rows: Sequence[Line], delimiter: str) -> bool:
+    """Whether the line that follows the `rows` is plainly not another."""
+    text, last = line.text.strip(), rows[-1]
+    cells, row = split(line.text, delimiter), split(last.text, delimiter)
+    is_column = is_number(last.text.strip())  # a decimal comma would make it look like two
+    if not any(cells) or (is_missing(text) and (is_column or not _MARKER.match(text))):
+        return False
+    as_wide = len(cells) == len(row) > 1
+    if as_wide and len(cells) > 2 and all(map(is_number, cells[1:])):
+        return False
+    if as_wide and (delimiter != SPACES or any(map(is_missing, cells[1:]))):
+        is_marked = False
+    else:
+        is_marked = bool(_MARKER.match(text))
+    set_apart = (
+        line.number > last.number + 1 and len(rows) > 1 and rows[-2].number + 1 == last.number
+    )
+    if not is_number(next(filter(None, row), "")):  # any word could be one more row's label
+        is_note = _SETTING.match(text) or (set_apart and _SENTENCE.match(text))
+        return is_marked or bool(is_note and not as_wide and not _SETTING.match(last.text))
+    if is_marked or _SETTING.match(text):
+        return True
+    if is_column:
+        return set_apart and bool(_SENTENCE.match(text))
+    if is_missing(cells[0]):
+        return False
+    is_short = len(cells) != len(row) and delimiter not in text.replace(f"{delimiter} ", "")
+    is_phrase = delimiter == SPACES and len(set(cells)) == len(cells)
+    return set_apart or ((is_short or is_phrase) and is_word(cells[0]) and not is_number(cells[-1]))

@@ -1,0 +1,175 @@
+"""The text that Octave's `save` writes by default.
+
+Each variable has lines such as "# name: A", "# type: matrix" and "# rows: 4", and then its numbers.
+A struct or a cell array is followed by its members, which are written like variables.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ._contents import Contents, Options, Variable, double
+from ._decoding import Text
+from ._text import read_table
+
+_NAME = r"^[ \t]*+[#%] name: ?(.*+)\n[ \t]*+[#%] type: ?(?:global )?(.*+)\n"
+_KEYWORD = re.compile(r"\s*+[#%] *+([^:\n]*+):?(.*+)\n?")
+_DENSE = re.compile(r"(?:float |bool |u?int\d++ )?(?:complex )?(?:scalar|matrix)|bool")
+_NUMERIC = re.compile(
+    rf"{_DENSE.pattern}|.*(?:diagonal|permutation|sparse).* matrix|(?:double_)?range"
+)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    name: str
+    kind: str
+    keywords: dict[str, str]
+    dimensions: tuple[int, ...]  # of an array that is written column by column
+    numbers: str
+
+    def size(self, keyword: str) -> int:
+        if not self.keywords.get(keyword, "").isdecimal():
+            raise ValueError(f"Octave's variable {self.name!r} lacks a line like '# {keyword}: 3'")
+        return int(self.keywords[keyword])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        if self.dimensions:
+            return self.dimensions
+        if self.kind == "permutation matrix":
+            return self.size("size"), self.size("size")
+        if self.kind.endswith("matrix") or self.kind == "cell":
+            return self.size("rows"), self.size("columns")
+        return 1, 1
+
+
+def is_octave(start: str) -> bool:
+    return bool(re.match(rf"(?:[ \t]*+(?:[#%].*+)?\n)*?{_NAME}", start, re.MULTILINE))
+
+
+def read_octave(text: Text, options: Options) -> Contents:
+    _, *parts = re.split(_NAME, "".join(text.pieces()), flags=re.MULTILINE)
+    entries = [_entry(*parts[i : i + 3]) for i in range(0, len(parts), 3)]
+    first = entries[0]
+    if len(entries) == 1 and not (_NUMERIC.fullmatch(first.kind) or first.keywords):
+        return read_table(text, options)  # its comments only happen to look like Octave's
+    if len(entries) == 1 and first.kind in {"matrix", "scalar"} and not first.dimensions:
+        # One plain matrix is a table too, whose columns can be asked for.
+        header, labels = bool(options.header), bool(options.labels)
+        table = read_table(text, replace(options, header=header, labels=labels))
+        rows, columns = table.values.shape
+        if "rows" not in first.keywords or (rows + header, columns + labels) == first.shape:
+            return replace(table, variable=first.name, may_have_header=False)
+    return dict(_variables(iter(entries), options))
+
+
+def _entry(name: str, kind: str, text: str) -> _Entry:
+    keywords, start = {}, 0
+    dimensions: tuple[int, ...] = ()
+    while keyword := _KEYWORD.match(text, start):
+        keywords[keyword[1].strip()], start = keyword[2].strip(), keyword.end()
+        if keyword[1] == "ndims" and (sizes := re.compile(r"[\d ]++\n").match(text, start)):
+            dimensions, start = tuple(map(int, sizes[0].split())), sizes.end()
+    return _Entry(name.strip(), kind.strip(), keywords, dimensions, text[start:])
+
+
+def _variables(
+    entries: Iterator[_Entry], options: Options, count: int | None = None
+) -> list[tuple[str, Variable]]:
+    """The next `count` variables, each with its members; or all that are left."""
+    found: list[tuple[str, Variable]] = []
+    while len(found) != count and (entry := next(entries, None)):
+        members = _variables(entries, options, _members(entry))
+        if entry.kind == "lazy_index":  # what find returns
+            variable = members[0][1]
+        elif entry.kind == "scalar struct" or (entry.kind == "struct" and not entry.dimensions):
+            variable = Variable((), partial(_load, entry, options), partial(dict, members))
+        else:
+            shape = entry.shape if _NUMERIC.fullmatch(entry.kind) else ()
+            variable = Variable(shape, partial(_load, entry, options))
+        found.append((entry.name, variable))
+    if count is not None and len(found) < count:
+        raise ValueError("it is cut short: one of Octave's structs or cells lacks members")
+    return found
+
+
+def _members(entry: _Entry) -> int:
+    """How many of the entries that follow belong to this one."""
+    if entry.kind == "cell":
+        return math.prod(entry.shape)
+    if entry.kind in {"struct", "scalar struct", "class"}:
+        return entry.size("length")
+    if entry.kind == "function handle":  # the variables that it has captured follow its text
+        captured = re.search(r"^# length: (\d+)", entry.numbers, re.MULTILINE)
+        return int(captured[1]) if captured else 0
+    return int(entry.kind == "lazy_index")
+
+
+def _load(entry: _Entry, options: Options) -> Any:
+    kind = entry.kind
+    if not _NUMERIC.fullmatch(kind):
+        raise ValueError(
+            f"it is an Octave {kind}, not a numeric array; save the array as a variable of its own"
+        )
+    if kind.endswith("range"):
+        return _range(entry, options)
+    shape, parts = entry.shape, 1 + ("complex" in kind)
+    if "sparse" in kind:
+        options.admit(shape, stored := entry.size("nnz"))
+        rows = _numbers(entry, stored, 2 + parts)
+        return _sparse(_joined(rows[:, 2:]), rows[:, 0], rows[:, 1], shape)
+    options.admit(shape)
+    if kind == "permutation matrix":
+        order, counting = _numbers(entry, shape[0], 1)[:, 0], np.arange(1, shape[0] + 1)
+        values = _sparse(np.ones(shape[0]), counting, order, shape).toarray()
+        return values.T if entry.keywords.get("orient") == "c" else values
+    if "diagonal" in kind:
+        diagonal = _joined(_numbers(entry, min(shape), parts))
+        values = np.zeros(shape, diagonal.dtype)
+        np.fill_diagonal(values, diagonal)
+        return values
+    values = _joined(_numbers(entry, math.prod(shape), parts))
+    return values.reshape(shape, order="F" if entry.dimensions else "C")
+
+
+def _numbers(entry: _Entry, count: int, parts: int) -> np.ndarray:
+    """The entry's numbers, as `count` rows of so many `parts`."""
+    text = entry.numbers.replace("NA", "nan").replace("\n", " ")
+    if "complex" in entry.kind:  # written as (1,2)
+        text = text.translate(str.maketrans("(,)", "   "))
+    try:
+        numbers = np.loadtxt([text], comments=None, ndmin=1) if text.strip() else np.empty(0)
+    except ValueError as error:
+        raise ValueError(str(error).partition(" to float")[0] + " to a number") from error
+    if len(numbers) != count * parts:
+        raise ValueError(f"it should have {count * parts} numbers, but has {len(numbers)}")
+    return numbers.reshape(count, parts)
+
+
+def _joined(parts: np.ndarray) -> np.ndarray:
+    """Real numbers from one column, or complex numbers from two."""
+    return np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float).ravel()
+
+
+def _sparse(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: Any) -> Any:
+    import scipy.sparse as sp
+
+    for indices, size in zip((rows, columns), shape, strict=True):
+        if not np.all((indices >= 1) & (indices <= size) & (indices == np.round(indices))):
+            raise ValueError(f"it has an index that is not from 1 to {size}")
+    return double(sp.coo_array((values, (rows.astype(int) - 1, columns.astype(int) - 1)), shape))
+
+
+def _range(entry: _Entry, options: Options) -> np.ndarray:
+    base, limit, step = _numbers(entry, 1, 3)[0].tolist()
+    # Without a step, the limit is the length. 0:0.1:0.3 reaches its limit only to within rounding.
+    steps = (limit - base) / step * (1 + 4 * np.finfo(float).eps) if step else limit - 1
+    options.admit((1, length := max(math.floor(steps) + 1, 0)))
+    values = base + step * np.arange(length)
+    return (np.clip(values, *sorted([base, limit])) if step else values)[None]

@@ -1,0 +1,154 @@
+"""Which lines above a table's numbers are titles, its header and its units.
+
+A row with a word in it, such as an instrument's "Undetermined", is none of them.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+
+from ._decoding import Line
+from ._grid import Grid
+from ._lines import SPACES
+from ._numbers import is_missing, is_number, is_word, unquoted
+
+_QUALIFIED = re.compile(r"\D\S{0,9} [-+]?\d+[.,]\d+")  # such as "about 0.5"
+_FACTOR = (
+    r"(?:[pnµμumcdkMG]?(?:m[23]?|[sgVAKNWJLlMFTSCΩ]|Pa|Hz|mol|eV|Da|bar|rad)|h|yr|dB\w?|pp[mb]"
+    r"|°[CF]?|Å|%[A-Z]?|a\.u\.?)(?:\^-?\d|-\d|[⁻¹²³]++)?"
+)
+_SYMBOL = re.compile(rf"[\[(].++(?<=[\])])|(?:1/|10\^-?\d++[ /]?)?{_FACTOR}(?:[/*· ]{_FACTOR})*")
+_SPELLED = re.compile(
+    r"(?:sec(?:ond)?|min(?:ute)?|hr|hour|day|year|volt|amp(?:ere)?|ohm|count|pixel|unit)s?"
+    r"|deg.*|arb.*|au|cps|rpm|px|od|percent|unitless|dimensionless",
+    re.IGNORECASE,
+)
+_NO_UNIT = {"", "-", "--", "1", "none"}
+_HEADER_LINES = 3  # names, units and comments; a longer run of fitting lines is of settings
+
+
+def end_of_prose(lines: Sequence[Line], grid: Grid) -> int:
+    """The end of the titles and the header, which takes in doubtful lines above a plain one."""
+    end = 0
+    for i, line in enumerate(lines):
+        if _is_prose(line, grid) or (0 < i == end and _is_units(line, grid)):
+            end = i + 1
+            continue
+        cells = [cell for cell in grid.cells(line) if cell != '""']
+        may_be_title = not grid.named_rows and any(map(is_word, cells[:1]))
+        if not may_be_title and any(is_number(cell) or is_missing(cell) for cell in cells):
+            break
+    while 0 < end < len(lines) and _is_faulty_row(lines, end - 1, grid):
+        end -= 1
+    return end
+
+
+def find_header(above: Sequence[Line], grid: Grid, width: int) -> Line | None:
+    """The line that has a name for each of `width` columns."""
+    fitting = [line for line in above if len(grid.cells(line)) == width]
+    worded = fitting[:1] + [line for line in fitting[1:] if not _has_symbols(line, grid)]
+    if not worded:
+        return None
+    run = _run(above[: above.index(worded[-1]) + 1], grid, width)
+    # Between spaces, any title may happen to have as many words.
+    is_last = grid.delimiter == SPACES or grid.width == 1 or len(run) > _HEADER_LINES
+    return run[-1 if is_last else 0]
+
+
+def doubtful_header(above: Sequence[Line], grid: Grid) -> Line | None:
+    """The last line of the header, if it could as well be a row of failed readings."""
+    run = _run(above, grid, grid.width)
+    if not run or _is_units(run[-1], grid):
+        return None
+    words = grid.values(grid.cells(run[-1]))
+    if len(set(words)) == 1 < len(words):
+        return run[-1]
+    if len(run) > _HEADER_LINES or not _has_header(above, len(above) - 1, grid):
+        return None
+    is_title = grid.width == 1 and any(" " in line.text.strip() for line in run[-2:])
+    return None if is_title or (grid.delimiter == SPACES and grid.width > 1) else run[-1]
+
+
+def _run(lines: Sequence[Line], grid: Grid, width: int) -> list[Line]:
+    """The last lines, as far back as they have this many cells."""
+    return list(takewhile(lambda line: len(grid.cells(line)) == width, reversed(lines)))[::-1]
+
+
+def _is_prose(line: Line, grid: Grid) -> bool:
+    """Whether a line above the numbers is plainly a title or a header."""
+    cells = grid.cells(line)
+    if grid.width == 1 and _QUALIFIED.fullmatch(line.text.strip()):
+        return False
+    if not any(map(is_number, cells)):
+        if len(cells) == 1 and grid.width == 1:
+            return is_word(cells[0])
+        is_row = len(grid.row(line)) == grid.width and any(grid.values(cells))
+        judged = grid.values(cells) if is_row else cells[grid.named_rows :]
+        return not all(map(is_missing, judged or cells))
+    fits = len(cells) == grid.width
+    if any(map(is_number, grid.values(cells))):  # words are at home in a column of text
+        cells = [c for j, c in enumerate(cells) if j in grid.numeric or not 0 < j < grid.width]
+    words = sum(map(is_word, cells))
+    if grid.named_rows:
+        return words > 2 and (not fits or grid.delimiter == SPACES)
+    if not fits:
+        return (is_word(cells[0]) and words * 3 >= len(cells)) or words * 2 > len(cells)
+    return words > 1 and words * 2 >= len(cells)
+
+
+def _is_faulty_row(lines: Sequence[Line], i: int, grid: Grid) -> bool:
+    """Whether line i, which looks like prose, is a row all the same."""
+    line, cells = lines[i], grid.row(lines[i])
+    values, has_header = grid.values(cells), _has_header(lines, i, grid)
+    if len(cells) != grid.width or not values or (i > 0 and _is_units(line, grid)):
+        return False
+    if has_header and grid.named_rows and _are_alike(cells[0], lines[i + 1], grid, loosely=True):
+        return True
+    if grid.named_rows and _are_alike(cells[0], lines[i + 1], grid):
+        return True
+    if re.search("[:=]", "".join(values)) or not any(values[1:] or values):  # a setting, or a title
+        return False
+    if any(map(is_number, values)):
+        words = [value for value in values if is_word(value)]
+        return has_header or len(set(words)) < len(words)
+    neighbours = [grid.row(lines[j]) for j in (i - 1, i + 1) if j >= 0]
+    return (grid.named_rows or grid.width == 1) and values in map(grid.values, neighbours)
+
+
+def _has_header(lines: Sequence[Line], i: int, grid: Grid) -> bool:
+    """Whether the line just above line i could name its columns."""
+    if i == 0 or lines[i - 1].number + 1 != lines[i].number:
+        return False
+    names, comma = grid.cells(lines[i - 1]), f"{grid.delimiter} "
+    is_sentence = (
+        grid.delimiter != SPACES and comma in lines[i - 1].text and comma not in lines[i].text
+    )
+    is_setting = any(name.endswith((":", "=")) for name in names)
+    return len(names) == grid.width and not (is_sentence or is_setting)
+
+
+def _are_alike(label: str, below: Line, grid: Grid, *, loosely: bool = False) -> bool:
+    """Whether a label is of a kind with the next: A1 with A2, or `loosely` with B7 too."""
+    labels = unquoted(label), unquoted(grid.first_cell(below))
+    numbered = [bool(re.search(r"\d", label)) for label in labels]
+    if loosely:
+        is_label = bool(labels[0]) and not _SPELLED.fullmatch(labels[0])
+        return all(numbered) or (is_label and not any(numbered) and grid.delimiter != SPACES)
+    return all(numbered) and len({re.sub(r"\d++", "0", label) for label in labels}) == 1
+
+
+def _is_units(line: Line, grid: Grid) -> bool:
+    cells = [unquoted(cell) for cell in grid.values(grid.cells(line))]
+    units = [cell for cell in cells if cell.lower() not in _NO_UNIT]
+    return bool(units) and all(
+        (_SYMBOL.fullmatch(unit) or _SPELLED.fullmatch(unit))
+        and not is_number(unit)
+        and (unit == "nA" or not is_missing(unit))
+        for unit in units
+    )
+
+
+def _has_symbols(line: Line, grid: Grid) -> bool:
+    """Whether the line is of units that would not do as names, as "counts" or a lone A would."""
+    symbols = [cell for cell in map(unquoted, grid.cells(line)) if _SYMBOL.fullmatch(cell)]
+    return _is_units(line, grid) and len("".join(symbols)) > 1

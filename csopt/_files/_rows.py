@@ -1,0 +1,179 @@
+"""From a table's lines to its numbers. NumPy reads what is plain, and the rest is read by cell."""
+
+import io
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ._decoding import Block, Line
+from ._layout import Layout
+from ._lines import COMMENT_MARKS, SPACES, significant
+from ._numbers import is_missing, is_number, is_word, number, unquoted
+
+_SPOILT = '"'  # stands for what must not be read as a number; it is never a delimiter
+
+
+class Rows:
+    """Reads block after block, and keeps the first of each column's `faults`."""
+
+    def __init__(self, layout: Layout, mark: str) -> None:
+        self.layout, self.grid, self.mark = layout, layout.grid, mark
+        self.width = self.grid.width - layout.labels
+        self.faults = dict(layout.faults)
+        self._outer_rows = [self.grid.cells(line) for line in (*layout.body[:2], *layout.body[-2:])]
+
+    def read(self, block: Block) -> np.ndarray:
+        has_comments = any(mark in block.text for mark in COMMENT_MARKS)
+        if not has_comments and (rows := self._plain(block.text)) is not None:
+            return rows
+        lines, comments = significant([block])
+        if self.grid.width == 1:
+            _refuse_hidden_cells(comments)
+        if (rows := self._plain("".join(f"{line.text}\n" for line in lines))) is not None:
+            return rows
+        return np.array([self._row(line) for line in lines]).reshape(-1, self.width)
+
+    def _plain(self, text: str) -> np.ndarray | None:
+        """The rows, if every cell that is wanted is a finite real number as NumPy spells them."""
+        delimiter = self.grid.delimiter
+        if '"' in text:
+            parts = text.split('"')
+            if "\n" in "".join(parts[1::2]):  # a quote is left open
+                return None
+            text = _SPOILT.join(parts[::2])
+        if self.mark == ",":
+            text = text.replace(".", _SPOILT)
+            text = text if delimiter == "," else text.replace(",", ".")
+        if not (first := re.search(r"\S", text)):
+            return None
+        # Every column is passed to NumPy, so that it refuses a ragged row.
+        start = self.grid.margin + self.layout.labels
+        count = stop = start + self.width
+        line = text[first.start() : text.index("\n", first.start())]
+        if delimiter != SPACES and line.rstrip(" ").endswith(delimiter):
+            count = max(stop, line.count(delimiter) + 1)
+        empty = [*range(self.grid.margin), *range(stop, count)]
+        unread = [*range(self.grid.margin, start), *(start + j for j in self.faults)]
+        converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(unread, len)
+        converters |= dict.fromkeys(empty, _require_empty)
+        try:
+            rows = np.loadtxt(
+                io.BytesIO(text.encode()),  # its lines are found faster than a string's
+                delimiter=None if delimiter == SPACES else delimiter,
+                comments=None,
+                converters=converters or None,
+                encoding="utf-8",
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        return rows[:, start:stop] if rows.shape[1] == count and np.isfinite(rows).all() else None
+
+    def _row(self, line: Line) -> list[complex]:
+        layout, grid, options = self.layout, self.grid, self.layout.options
+        cells = grid.row(line)
+        row: list[complex] = []
+        for position, cell in enumerate(cells[layout.labels : grid.width]):
+            if position in self.faults:
+                row.append(0.0)
+                continue
+            column = position + layout.labels
+            value = number(cell, self.mark, sure=options.decimal is not None)
+            if value is None:
+                self._note_fault(line, cells, column)
+            elif isinstance(value, complex) and value.real == 0 and cell[0] in "+-":
+                spaced = grid.delimiter == SPACES and options.delimiter is None
+                if spaced and row and not isinstance(row[-1], complex):
+                    raise ValueError(
+                        f"{self._place(line, column)}: '{cells[column - 1]} {cell}' is either one "
+                        "complex number or two numbers; close the gap, or say --delimiter space "
+                        "(delimiter=' ')"
+                    )
+            row.append(0.0 if value is None else value)
+        if len(cells) != grid.width:
+            fault = "is empty" if len(cells) < grid.width else "is one too many"
+            raise ValueError(
+                f"{self._place(line, min(len(cells), grid.width))} {fault}: this row has "
+                f"{len(cells)} cell{'s' * (len(cells) != 1)} where others have {grid.width}"
+                + "".join(f"; {cure}" for cure in self._cures_for_line(line, cells))
+            )
+        return row
+
+    def _place(self, line: Line, column: int) -> str:
+        return f"line {line.number}, column {self.grid.margin + column + 1}"
+
+    def _note_fault(self, line: Line, cells: list[str], column: int) -> None:
+        """Keep the fault for whoever wants its column, unless it puts the whole line in doubt."""
+        fault = self._place(line, column) + self._fault(line, cells, column)
+        self.faults[column - self.layout.labels] = fault
+        ends = self.layout.body[0], self.layout.body[-1]
+        is_caption = column == 0 and line in ends and is_word(cells[0]) and not self._is_text(0)
+        if is_caption or len(cells) != self.grid.width:
+            raise ValueError(fault)
+        if len(self.faults) == self.width:
+            raise ValueError(next(iter(self.faults.values())))
+
+    def _is_text(self, column: int) -> bool:
+        """Whether the column has no number at either end of the table."""
+        return not any(column < len(row) and is_number(row[column]) for row in self._outer_rows)
+
+    def _fault(self, line: Line, cells: list[str], column: int) -> str:
+        """Why the cell is no number, and what would settle it."""
+        cell, layout = cells[column], self.layout
+        text = unquoted(cell)
+        shown = repr(text if len(text) <= 40 else text[:40] + "…")
+        if is_number(cell):
+            cure = "; if it has a thousands separator, say --decimal point or comma (decimal=)"
+            return f": {shown} has not the decimal mark of the other cells{cure}"
+        fault = f": {shown} is not a {'finite ' * is_missing(cell)}number" if text else " is empty"
+        cures = []
+        if len(cells) == self.grid.width > 1 and self._is_text(column):
+            position = column - layout.labels
+            name = layout.names[position] if layout.names else str(position)
+            if name:
+                flag = name if re.fullmatch(r"[\w.]+", name) else repr(name)
+                cures.append(f"to leave the column out, say --drop {flag} (drop={name!r})")
+            if column == 0 and (is_word(cell) or not name):
+                cures.append("if it holds row labels, say --labels yes (labels=True)")
+        elif not is_missing(cell):
+            cures += self._cures_for_line(line, cells)
+        elif text:
+            cures.append("fill it in or remove the line")
+        if not text.isascii() and layout.options.encoding is None:
+            cures.append("if it looks garbled, name the file's --encoding (encoding=)")
+        return "; ".join([fault, *cures])
+
+    def _cures_for_line(self, line: Line, cells: list[str]) -> list[str]:
+        """How to be rid of a line that is no row. One that may hold data must not be lost so."""
+        fits = len(cells) == self.grid.width
+        if line != self.layout.body[0]:
+            is_note = not (fits or re.search(r"\d", line.text) or any(map(is_missing, cells)))
+            return ["start a note with #"] if is_note else []
+        if self.layout.names:
+            is_words = fits and not any(map(is_number, cells))
+            return [f"if it is the header, {_skip(line.number - 1)}"] if is_words else []
+        if fits:
+            return ["if the line is a header, say --header yes (header=True)"]
+        is_factor_or_entries = is_number(cells[0]) and re.search(r"[*×:]", line.text)
+        return [] if is_factor_or_entries else [f"if it is a title, {_skip(line.number)}"]
+
+
+def _skip(lines: int) -> str:
+    return f"say --skip {lines} (skip={lines})"
+
+
+def _require_empty(cell: str) -> float:
+    if cell.strip():
+        raise ValueError("the cell is outside the table")
+    return 0.0
+
+
+def _refuse_hidden_cells(comments: dict[int, str]) -> None:
+    """A spreadsheet shows #### for a number too wide for its column, and may save it so."""
+    for place, text in comments.items():
+        if re.fullmatch(r"#{2,}", text.strip()):
+            raise ValueError(
+                f"line {place}, column 1: a row of # is a comment or a number that a spreadsheet "
+                "has hidden; fill it in or remove the line"
+            )

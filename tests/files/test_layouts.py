@@ -1,0 +1,216 @@
+"""What stands around a table's numbers: headers of numbers, units, footers and columns of text."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+ROWS = [[0.25, -1.5, 0.75, 2.0], [1.25, 0.5, -0.5, 0.125], [-0.75, 2.5, 1.0, 0.5]]
+
+
+def table(header=None, labels=None, delimiter=","):
+    rows = [list(map(str, row)) for row in ROWS]
+    if labels:
+        rows = [[label, *row] for label, row in zip(labels.split(), rows, strict=True)]
+    return "\n".join([*filter(None, [header]), *map(delimiter.join, rows), ""])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("mix,1,2,3,4", "M1 M2 M3"),
+        table("wavelength (nm),510.2,511.9,515.0,530.5", "oak ash elm"),
+        table("variety,900,902,904,906", "oak ash elm"),
+        table("id,1700.5,1698.1,1690.0,1600.2", "1 2 3"),
+        table(",fat,850.5,852.5,854.5", "0 1 2"),
+        table(",2theta,850.5,852.5,854.5", "0 1 2"),
+        table(",0.3,0.1,0.2,0.4", "0 1 2"),
+        table("\t0.3\t0.1\t0.2\t0.4", "oak ash elm", "\t"),
+        table("610.5 620.5 630.5 640.5", "s1 s2 s3", " "),
+        table("fat,850.5,852.5,854.5"),
+        table("850.5,852.5,854.5,fat"),
+        table("row.names,p,q,r,s", "7 9 12"),
+        table('"Row_Names","p","q","r","s"', "1 2 3"),
+        table("Probe: B7\0\0\0\0\0\r\np;q;r;s\0\0", delimiter=";"),
+        table("p,q,r,s\ns,1,-,1/cm"),
+        table("p,q,r,s\n[1],[m s-2],,%"),
+        table("run,p,q,r,s\n,10^3/uL,1,kg,°C", "R1 R2 R3"),
+        table() + ">>>>>End Processed Spectral Data<<<<<\n",
+        table() + "END\n",
+        table() + "Operator: Ada\nScans: 16\n",
+        table(delimiter=" ") + "End of the data\n",
+        table("p,q,r,s") + "\nblank,\nCollected on 3 May\nSlit (nm)  2.0\n",
+        table("p,q,r,s") + "\n##### More\n[Comments]\nName,leaf\nScans,4\n" + "Note,none\n" * 30,
+        table("run,p,q,r,s", "R1 R2 R3") + "=========\nScans,4\n",
+    ],
+)
+def test_one_table_in_many_settings(read, text):
+    assert read(text) == ROWS
+
+
+@pytest.mark.parametrize(
+    "header", ["512.0,513.0,515.0,516.0", "4000,3998,3996,3994", "0.1,0.2,0.4,0.8", "71,12,40,33"]
+)
+def test_a_first_row_that_is_only_suspicious_stays_with_a_warning(read, header):
+    everything = [list(map(float, header.split(","))), *ROWS]
+    with pytest.warns(UserWarning, match=r"data\.csv: line 1 .*--header") as caught:
+        assert read(table(header)) == everything
+    assert caught[0].filename.endswith("conftest.py")
+    assert read(table(header), header=False) == everything
+    assert read(table(header), header=True) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "options", "expected"),
+    [
+        (table("fir,1,2,3,4", "oak ash elm").replace(".", ""), "--header", {"header": True}, 3),
+        (table("Some four word title\n400 410 420 430", None, " "), "--skip 2", {"skip": 2}, 3),
+        (table("p,q,r,s\nlow,low,high,low"), "line 2 .* taken for a header", {"header": True}, 3),
+        ("Ct\nfailed\n20.5\n21.5\n", "line 2 .* taken for a header", {"header": True}, 2),
+        (table("plot_id,p,q,r,s", "11 14 12"), "--labels", {"drop": "plot_id"}, 3),
+        ("2\n3\n[Data]\nwell,Ct\nA1,20\nA2,21\nA3,22", "line 3 .* footer", {"skip": 2}, 3),
+    ],
+)
+def test_other_doubts_are_warned_of_and_can_be_settled(read, text, message, options, expected):
+    with pytest.warns(UserWarning, match=message):
+        read(text)
+    assert len(read(text, **options)) == expected
+
+
+def test_clean_matrices_keep_every_row_and_seldom_draw_a_warning(read):
+    rng, k = np.random.default_rng(0), np.arange(6.0)
+    distances = abs(k - k[:, None])
+    quiet = [0.5**distances, 1 / (1 + k + k[:, None]), np.cos(np.outer(k, k + 0.5)), np.eye(6)]
+    for matrix in [*quiet, *rng.standard_normal((20, 5, 9))]:
+        assert read("\n".join(",".join(map(str, row)) for row in matrix)) == matrix.tolist()
+    powers = k ** np.arange(1, 4)[:, None]
+    for matrix in [distances + 2, powers, np.r_[[100 + k], quiet[0]], np.r_[[k + 1], quiet[1] / 3]]:
+        with warnings.catch_warnings(action="ignore"):
+            text = "\n".join(" ".join(f"{value:.17g}" for value in row) for row in matrix)
+            assert read(text) == matrix.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("tube,Cq\nC4,Undetermined\nC5,19.5\nC6,20.5", 2),
+        ("tube,Cq\nC4,spoilt\nD5,19.5\nD6,20.5", 2),
+        ("C4,spoilt\nC5,19.5\nC6,20.5", 1),
+        ("name,score\nada,absent\nbo,19.5\ncy,20.5", 2),
+        ("Cq\nND\n19.5\n20.5", 2),
+        ("ND\n19.5\n20.5", 1),
+        ("Cq\nspoilt\nspoilt\n19.5", 2),
+        ("lead,zinc\n<0.01,<LOD\n0.5,1.5", 2),
+        (table("p,q,r,s\nND,ND,ND,ND"), 2),
+        (table("p,q,r,s\nlow,high,1.5,low"), 2),
+        (table("low,low,1.5,low"), 1),
+        (table("3,1,2,spoilt").replace("1.25", "1"), 1),
+        (table("spoilt,0.1,0.2,0.4"), 1),
+        (table() + "ND,ND,ND,ND", 4),
+        (table() + "spoilt,1,2,3", 4),
+        (table() + "\nspoilt,1,2,3", 5),
+        (table() + "spoilt,1", 4),
+        (table() + "1,2", 4),
+        ("p,q\n1.5,2\n3,,4", 2),
+        (table() + "Second run\n" + table(), 4),
+        (table(delimiter=" ") + "spoilt spoilt spoilt spoilt", 4),
+        (table(labels="R1 R2 R3") + "R4,,,,", 4),
+        ("19.5\n20.5\nspoilt", 3),
+        ("19.5\n20.5\n---", 3),
+        ("19,05\n20,5\nspoilt", 3),
+        ("p,q\nab,1\0\0\0.5\ncd,2", 2),
+    ],
+)
+def test_a_faulty_row_is_never_a_title_or_a_footer(read, text, line):
+    with pytest.raises(ValueError, match=f"line {line}[,:]"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("1.5,spoilt,2,3"),
+        table("p,q,r,s\nspoilt,1,2,3"),
+        table("1.5,2,3,"),
+        "Columns 1 through 2\n\n1.5 2.5\n3.5 4.5\n\nColumns 3 through 4\n\n5.5 6.5\n7.5 8.5",
+        "1.0e+03 *\n1.5 2.5 3\n1.0e+02 *\n3.5 4.5 1",
+        "(1,1) 2.5\n(3,2) 1.5",
+    ],
+)
+def test_no_hint_would_lose_data(read, text):
+    with pytest.raises(ValueError) as caught:
+        read(text)
+    assert not re.search("--skip|--labels|with #", str(caught.value))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x =\n\n   1.0e+04 *\n\n    2.5000\n   -0.0625\n>> ", [25000, -625]),
+        ("1.0e-03 *\n 2.5 0.5\n 7.0 9.0", [[0.0025, 0.0005], [0.007, 0.009]]),
+        ("Common scale factor is 100\n 2.5 0.5 1.5", [250, 50, 150]),
+    ],
+)
+def test_a_printed_scale_is_applied(read, text, expected):
+    assert read(text) == expected
+
+
+@pytest.mark.parametrize("delimiter", ",;\t ")
+def test_columns_of_text_are_left_out_by_name(read, delimiter):
+    text = "no,p,kind,site,soil,q,y\n1,5,b,up,clay,7,0.5\n2,3,g,up,loam,NA,1.5\n3,4,b,low,clay,2,2"
+    text = text.replace(",", delimiter)
+    assert read(text, "y") == [0.5, 1.5, 2]
+    assert read(text, drop=["no", "kind", "site", "soil", "q"]) == [[5, 0.5], [3, 1.5], [4, 2]]
+    with pytest.raises(ValueError, match=r"line 2, column 3: 'b' .* --drop kind \(drop='kind'\)"):
+        read(text)
+    with pytest.raises(ValueError, match="line 3, column 6: 'NA'"):
+        read(text, drop=("kind", "site", "soil"))
+
+
+@pytest.mark.parametrize(
+    ("text", "drop", "expected"),
+    [
+        ("5,3,7,oak\n1.5,2.5,3.5,ash\n1,2,0,ash", "last", [[5, 3, 7], [1.5, 2.5, 3.5], [1, 2, 0]]),
+        ("1;oak;ash;elm\n2;fir;ash;yew", ["1", "2", "3"], [1, 2]),
+        ('p,note,q\n1,"wet, cold",2\n3,,4\n5,"in\ntwo",6', "note", [[1, 2], [3, 4], [5, 6]]),
+        ("p,q,note\n1,2,\n3,4,wet\n5,6,", "note", [[1, 2], [3, 4], [5, 6]]),
+        ("id,p\n17,0.5\n4,1", "id", [0.5, 1]),
+        ("sex,p\nF,0.5\nF,1\nM,2", "sex", [0.5, 1, 2]),
+        ("p,q,r\n1,2,3\n4,5,6", "q", [[1, 3], [4, 6]]),
+    ],
+)
+def test_drop(read, text, drop, expected):
+    assert read(text, drop=drop) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "drop", "message"),
+    [
+        ("p,q\n1.5,2", None, "r", "no column 'r'"),
+        ("p,q\n1.5,2", None, ["p", "q"], "every one"),
+        ("p,q\n1.5,2", "p", "p", "both"),
+        ("p,q\n1.5,2", None, 0, "drop must be"),
+        ("oak,1,2\nash,3,4", None, "0", "--labels"),
+        ("p,kind,y\n1,oak,2\n3,4\n5,ash,6", "p", (), "line 3"),
+        ("t,y\n0.5,2\n1.5,4\nTotal,6", "y", (), "line 4"),
+        ("t,y\n0.5,2\n1.5,4\nExposure,100", "y", (), "line 4"),
+    ],
+)
+def test_what_drop_and_a_name_do_not_excuse(read, text, name, drop, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        read(text, name, drop=drop)
+
+
+def test_labels_are_not_the_only_column(read):
+    with pytest.raises(ValueError, match="one column"):
+        read("1.5\n2.5", labels=True)
+
+
+def test_names_come_from_the_header_and_not_from_units_or_settings(read):
+    assert read("time signal\n(s) (mV)\n0.5 7\n1.5 8", "signal") == [7, 8]
+    assert read("time,signal\ns,mV\n0.5,7\n1.5,8", "signal") == [7, 8]
+    assert read("Lamp,on\nData\ntime,signal\n0.5,7\n1.5,8", "signal") == [7, 8]
+    assert read(table(",fat,850.5,852.5,854.5", "0 1 2"), "852.5") == [0.75, -0.5, 1]
