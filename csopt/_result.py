@@ -72,7 +72,7 @@ class Result:
 
     @classmethod
     def _of(cls, **fields: Any) -> "Result":
-        """From every field, `support` too. For thousands, it saves most of the constructor's time."""
+        """From every field, `support` too. It takes a fraction of the constructor's time."""
         vars(result := object.__new__(cls)).update(fields)
         return result
 

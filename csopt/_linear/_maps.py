@@ -17,7 +17,7 @@ _TIGHT = 1e-9  # some wavelets' filters are orthonormal only to about this
 _PROBED_ENTRIES = 2**20  # up to this size an operator's column norms are exact
 # In a matrix of over so many entries, a sparse vector's few columns are gathered first. An entry
 # then costs about so many times what it does in a plain product.
-_GATHERED_ENTRIES, _GATHERING_COST = 2**19, 25
+_GATHERED_ENTRIES, _GATHERING_COST = 2**17, 25
 
 
 class Linear(ABC):

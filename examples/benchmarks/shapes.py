@@ -90,7 +90,7 @@ def signals():
         (cs.BasisPursuitDenoise, 0.16, 1, 2),
         (cs.ConstrainedLasso, 1.0, 0, 1),
     ]:
-        problem = make(A, Y[0], level)
+        (problem := make(A, Y[0], level)).sweep(y=Y[:100])  # compiles it
         ours, results = timed(partial(problem.sweep, y=Y))
         theirs, Z = timed(partial(spams.lasso, columns, D=D, lambda1=level**power, mode=mode))
         assert all(result.status == "optimal" for result in results)

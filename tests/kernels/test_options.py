@@ -17,6 +17,6 @@ def test_only_one_file_uses_numba():
 
 @pytest.mark.parametrize("name", ["compiled", "kernel", "subroutine", "as_written"])
 def test_no_option_assumes_finite_numbers(name):
-    options = getattr(_compiled, name)(lambda: None).targetoptions
+    options = getattr(_compiled, name)(lambda: None).options
     assert options.get("fastmath", set()) <= {"reassoc", "contract"}
     assert options["error_model"] == "numpy"

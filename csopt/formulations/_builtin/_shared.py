@@ -249,7 +249,7 @@ def _real_rows(samples: list[Any]) -> np.ndarray | None:
     if Y.ndim != 2 or Y.dtype.kind not in "iuf":
         return None
     largest = np.abs(Y := Y.astype(float, copy=False)).max(axis=1, initial=0)
-    return Y if ((largest == 0) | (1 / _ORDINARY < largest) & (largest < _ORDINARY)).all() else None
+    return Y if ((largest == 0) | (largest > 1 / _ORDINARY) & (largest < _ORDINARY)).all() else None
 
 
 def _shaped(values: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:

@@ -19,7 +19,9 @@ class Band:
         # Each pair of entries in a row of M adds their product, times its weight, to the band.
         rows = np.repeat(np.arange(M.shape[0]), counts := np.diff(M.indptr))
         first = np.repeat(np.arange(M.nnz), partners := counts[rows])
-        second = np.arange(len(first)) + np.repeat(M.indptr[rows] + partners - partners.cumsum(), partners)
+        second = np.arange(len(first)) + np.repeat(
+            M.indptr[rows] + partners - partners.cumsum(), partners
+        )
         lower = M.indices[first] >= M.indices[second]
         first, second = first[lower], second[lower]
         self._places = M.indices[first] + width * M.indices[second].astype(int)

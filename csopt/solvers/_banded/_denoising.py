@@ -20,7 +20,7 @@ _ROUNDING = 1e-13  # of eta²
 
 @dataclass(frozen=True)
 class Denoising:
-    """The first piece's K is `gain` times the identity, and the second is Σ weightsᵢ·|xᵢ₊₁ − xᵢ|."""
+    """The fit's K is `gain` times the identity, and the other piece is Σ weightsᵢ·|xᵢ₊₁ − xᵢ|."""
 
     model: Model
     gain: float

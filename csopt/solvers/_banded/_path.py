@@ -127,7 +127,7 @@ class BandedPath:
         return tuple(subgradients[span] for span in self.spans)
 
     def _at_kinks(self, arguments: Array) -> Array:
-        """The nearest x with every hinge exactly at its kink whose multiplier is inside its limits."""
+        """The nearest x at which every tight hinge is exactly at its kink."""
         tight, (weights, targets) = self.barrier.tight(arguments), np.zeros((2, len(self.b)))
         rows, units = self.hinges.rows[tight], self.barrier.argument_units[tight]
         weights[rows], targets[rows] = _STIFF / units**2, self.hinges.kinks[tight] + self.b[rows]

@@ -20,7 +20,9 @@ from ._polish import finisher, polished
 from ._watching import View, Watcher
 from ._whitening import Whitening
 
-_FAST: dict[str, Any] = {kind.name: kind for kind in (WorkingSet, DantzigSimplex, Banded, MatrixFree)}
+_FAST: dict[str, Any] = {
+    kind.name: kind for kind in (WorkingSet, DantzigSimplex, Banded, MatrixFree)
+}
 OWN = (*_FAST, *TEXTBOOK)
 
 

@@ -11,6 +11,7 @@ from ._group_newton import newton_step
 ROUGH = 2e-2  # the accuracy that is enough to see which columns are missing
 _CROWDED = 0.7  # once the support fills this share of the rank, descent is too slow to help
 _SWEEPS = 15  # of descent, before the active-set method takes over
+_FEW_ENTRIES = 300  # in a set of up to so many, that method is quicker than a slow descent
 _MOST_NEWTON_STEPS = 40  # a solve that needs more is a setback
 _MOST_SETBACKS = 2
 
@@ -29,7 +30,7 @@ class GramLasso:
         self.norm, self.polyhedral = norm, polyhedral
         self.groups = self.entries = np.zeros(0, int)
         self.setbacks = 0  # solves that did not converge
-        self._stiff = False  # whether descent has needed Newton's help
+        self._stiff = False  # whether descent has been slow, as on correlated columns
 
     @property
     def has_failed(self) -> bool:
@@ -49,7 +50,10 @@ class GramLasso:
             return step
         # Descent is quick to find most of the support, and the active-set method ends exactly.
         roomy = np.count_nonzero(self.x) < _CROWDED * rank
-        settled = roomy and self._sweep(step, penalty, ROUGH * lam * self._unit, _SWEEPS, budget)
+        settled, spent = False, budget.iterations
+        if roomy and not (self._stiff and len(self.x) <= _FEW_ENTRIES):
+            settled = self._sweep(step, penalty, ROUGH * lam * self._unit, _SWEEPS, budget)
+            self._stiff = budget.iterations - spent > _SWEEPS // 2
         if not (settled and accuracy >= ROUGH) and not budget.exhausted:
             x, c, slack = self.x[:, 0], self.c[:, 0], min(accuracy, ROUGH / 4) * penalty + rounding
             _active_set.minimise(
@@ -69,15 +73,22 @@ class GramLasso:
 
     def index(self) -> None:
         """Renew the tables that follow from which groups are in the set."""
-        sizes, signs = self.norm.sizes[self.groups], self.norm.nonneg
-        self.labels = np.arange(len(sizes)).repeat(sizes)
-        self.bounds = np.zeros(len(sizes) + 1, int)
-        sizes.cumsum(out=self.bounds[1:])
-        self.weights = self.norm.weights[self.groups]
+        norm, count = self.norm, len(self.groups)
+        squares, self.weights = self.G.diagonal().real, norm.weights[self.groups]
+        if norm.labels is None:
+            self.bounds = np.arange(count + 1)
+            self.labels, self._lengths = self.bounds[:-1], np.sqrt(squares)
+        else:
+            self.bounds = np.append(0, (sizes := norm.sizes[self.groups]).cumsum())
+            self.labels = np.arange(count).repeat(sizes)
+            self._lengths = np.sqrt(np.bincount(self.labels, squares))
         # A violation is measured against the group's weight, or the largest if it has none.
-        self._unit = np.where(self.weights, self.weights, self.norm.heaviest)
-        self._lengths = np.sqrt(np.bincount(self.labels, self.G.diagonal().real))
-        self.nonneg = np.zeros(len(self.entries), bool) if signs is None else signs[self.entries]
+        self._unit = (
+            np.where(self.weights, self.weights, norm.heaviest) if len(norm.free) else self.weights
+        )
+        self.nonneg = (
+            np.zeros(len(squares), bool) if norm.nonneg is None else norm.nonneg[self.entries]
+        )
 
     def _descent_and_newton(
         self, step: np.ndarray, penalty: np.ndarray, slack: np.ndarray, budget: Budget

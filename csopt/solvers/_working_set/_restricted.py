@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._compiled import compiled
 from ..._linear import Dense, Linear, Sparse, equal, inner, length, scaled
 from ..._solving import Budget
 from .._lasso_form import LassoForm, Place
@@ -9,6 +10,8 @@ from . import _active_set
 from ._gram_lasso import GramLasso
 
 _ROUNDING = 1e-14  # the relative error of a correlation, and of a Gram matrix's diagonal
+_FEW_NEW = 64
+_STRIP = 8  # rows of A that are read together: as many numbers as a cache line holds
 
 
 class Restricted(GramLasso):
@@ -71,11 +74,13 @@ class Restricted(GramLasso):
             B = self.A.matrix[:, self.entries]
             self.G[old:] = (B[:, old:].conj().T @ B).toarray()
         else:
-            self._store(old, self.A.columns(new))
+            self._store(old, new)
             rows = self._rows[: len(self.entries)]
             adjoint = rows[old:].conj() if self.A.is_complex else rows[old:]
-            np.matmul(adjoint, rows[:old].T, out=self.G[old:, :old])
-            np.matmul(adjoint, rows[old:].T, out=self.G[old:, old:])
+            shared = len(rows) if len(new) <= _FEW_NEW else old  # for many, symmetry saves work
+            np.matmul(adjoint, rows[:shared].T, out=self.G[old:, :shared])
+            if shared == old:
+                np.matmul(adjoint, rows[old:].T, out=self.G[old:, old:])
         if self.ridge is not None:
             self.G[old:, old:] += np.diag(self.ridge[new])
         np.conjugate(self.G[old:, :old].T, out=self.G[:old, old:])
@@ -128,18 +133,34 @@ class Restricted(GramLasso):
         z[self.entries] = x
         return z.reshape(-1, *self.y.shape[1:])
 
-    def _store(self, start: int, columns: np.ndarray) -> None:
-        end = start + columns.shape[1]
+    def _store(self, start: int, new: np.ndarray) -> None:
+        end = start + len(new)
         if end > len(self._rows):
             m, n = self.A.shape
             # Spare rows save copying, but stay within a fraction of A.
             room = min(n, max(end + end // 4, min(m // 2, 4 * end)))
             rows, self._rows = self._rows, np.empty((room, m), self._rows.dtype)
             self._rows[:start] = rows[:start]
-        self._rows[start:end] = columns.T
+        if isinstance(self.A, Dense) and self.A.matrix.flags.c_contiguous:
+            _gather(self.A.matrix, new, self._rows[start:end])
+        else:
+            self._rows[start:end] = self.A.columns(new).T
 
     def index(self) -> None:
         super().index()
         self.B: Linear = Dense(self._rows[: len(self.entries)].T)
         if isinstance(self.A, Sparse):
             self.B = self.A.restricted(self.entries)
+
+
+@compiled
+def _gather(A: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> None:
+    """Copy some columns of a row-major A into `rows`, in one pass."""
+    for first in range(0, len(A), _STRIP):
+        for place in range(len(columns)):
+            j = np.uint64(columns[place])
+            for i in range(np.uint64(first), np.uint64(min(first + _STRIP, len(A)))):
+                rows[place, i] = A[i, j]
+
+
+_gather.in_numpy(lambda A, columns, rows: np.copyto(rows, A.take(columns, axis=1).T))
