@@ -6,7 +6,11 @@ The format is described in docs/experiments.md. Files of every released version 
 import json
 import math
 import os
+import re
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +19,59 @@ from ._design import Outcome, Trial
 
 _FORMAT, _VERSION = "csopt-trials", 1
 _SYNC_SECONDS = 5.0
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"  # fingerprints depend on it
+_UNTOUCHED = "it was left as it is"
+_SAME_FUNCTIONS = (
+    "if the functions are unchanged, edit the file's first line: put each fingerprint that is "
+    "shown as 'here' in the place of the one shown as 'there'"
+)
+
+
+@contextmanager
+def locked(given: Any) -> Iterator[Path]:
+    """The checkpoint's path, which no other run can have until the block ends."""
+    from filelock import FileLock, Timeout
+
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(f"checkpoint must be a file's path, got {given!r}")
+    path = Path(given).expanduser()
+    if not path.parent.is_dir():
+        raise ValueError(f"the checkpoint's directory {path.parent} does not exist")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"the checkpoint {path} must be an ordinary file")
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(f"{path.resolve()}.lock", timeout=0))
+        except Timeout:
+            raise ValueError(
+                f"the checkpoint {path} is in use by another run; wait for that to end, or name "
+                "another file"
+            ) from None
+        except (OSError, NotImplementedError) as error:
+            if os.access(path if path.exists() else path.parent, os.W_OK):  # or no run can write
+                warn(
+                    f"the checkpoint {path} cannot be locked ({error}); run one at a time",
+                    UserWarning,
+                )
+        yield path
 
 
 class Checkpoint:
     """Reads and checks the file when made; writes to it only inside `with`.
 
-    A `seed` of None takes the file's, or `fresh_seed` if there is no file yet.
+    A trial does not depend on the rest of the grid, so the file may have been made with other
+    values for the `extent`'s names. A `seed` of None takes the file's, or else `fresh_seed`.
     """
 
     def __init__(
-        self, path: Any, experiment: dict[str, Any], seed: int | None, fresh_seed: int
+        self,
+        path: Path,
+        experiment: dict[str, Any],
+        extent: list[str],
+        seed: int | None,
+        fresh_seed: int,
     ) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"checkpoint must be a file's path, got {path!r}")
-        self.path = Path(path).expanduser()
-        if not self.path.parent.is_dir():
-            raise ValueError(f"the checkpoint's directory {self.path.parent} does not exist")
-        if self.path.exists() and not self.path.is_file():
-            raise ValueError(f"the checkpoint {self.path} must be an ordinary file")
+        self.path, self._extent = path, extent
         self.seed = fresh_seed if seed is None else seed
         self.finished: dict[Trial, Outcome] = {}
         self._header = {"format": _FORMAT, "version": _VERSION, "experiment": experiment}
@@ -42,20 +81,31 @@ class Checkpoint:
         self._cut = len(content) - len(torn) if torn else None
         self._has_header = bool(lines)
         if lines:
+            self._require_one_header([*lines, torn])
             self.seed = self._stored_seed(lines[0], seed)
             self._read_trials(lines[1:])
-        elif not self._is_start_of_header(torn, seed):
+        elif not self._is_start_of_header(torn):
             self._stored_seed(torn, seed)
 
-    def _is_start_of_header(self, torn: bytes, seed: int | None) -> bool:
-        before_seed = _line(self._header)[:-2] + b', "seed": '
-        if seed is None and torn.startswith(before_seed):
-            return torn[len(before_seed) :].rstrip(b"}").isdigit() or torn == before_seed
-        return _line(self._header | {"seed": self.seed}).startswith(torn)
+    def _is_start_of_header(self, torn: bytes) -> bool:
+        start = _line(self._header)[:-2]
+        return start.startswith(torn) or (torn.startswith(start) and b"{" not in torn[len(start) :])
+
+    def _require_one_header(self, lines: list[bytes]) -> None:
+        """Two runs that began on one file wrote a header each, and their trials look alike."""
+        mark = _line({"format": _FORMAT})[:-2]
+        numbers = [n for n, line in enumerate(lines, 1) for _ in range(line.count(mark))]
+        if len(numbers) > 1:
+            raise ValueError(
+                f"the checkpoint {self.path} has two headers, on lines {numbers[0]} and "
+                f"{numbers[1]}: two runs wrote to it, and their trials cannot be told apart; "
+                f"{_UNTOUCHED}. If the headers are the same, seed included, delete the second. "
+                "Otherwise name another file"
+            )
 
     def _stored_seed(self, line: bytes, seed: int | None) -> int:
         """The first line's seed, if that line describes this experiment."""
-        cure = "it was left as it is, so name another file"
+        cure = f"{_UNTOUCHED}, so name another file"
         try:
             header = dict(json.loads(line))
         except (ValueError, TypeError):
@@ -71,15 +121,27 @@ class Checkpoint:
         there = header["experiment"] | {"seed": stored_seed}
         here = json.loads(_line(self._header))["experiment"]
         here["seed"] = stored_seed if seed is None else seed
-        differences = [
-            f"{name}: {there.get(name)!r} there, {here.get(name)!r} here"
-            for name in here | there
-            if there.get(name) != here.get(name)
-        ]
-        if differences:
+        here |= {name: there[name] for name in self._extent if name in there}
+        changed = [name for name in here | there if there.get(name) != here.get(name)]
+        if changed:
+            listed = "; ".join(
+                f"{k}: {there.get(k)!r} there, {here.get(k)!r} here" for k in changed
+            )
+            in_functions = all(_unprinted(there.get(k)) == _unprinted(here.get(k)) for k in changed)
+            python = header.get("python")
+            if in_functions and python not in (None, _PYTHON):
+                raise ValueError(
+                    f"the checkpoint {self.path} was written under Python {python}, and this is "
+                    f"Python {_PYTHON}, which gives functions other fingerprints ({listed}); "
+                    f"{_UNTOUCHED}. Resume under Python {python}, or {_SAME_FUNCTIONS}"
+                )
+            if in_functions and python is None:
+                cure += (
+                    ". Another version of Python changes fingerprints too, and the file does not "
+                    f"say which wrote it: resume under that one, or {_SAME_FUNCTIONS}"
+                )
             raise ValueError(
-                f"the checkpoint {self.path} is from another experiment "
-                f"({'; '.join(differences)}); {cure}"
+                f"the checkpoint {self.path} is from another experiment ({listed}); {cure}"
             )
         return here["seed"]
 
@@ -110,7 +172,7 @@ class Checkpoint:
     def write(self, trial: Trial, outcome: Outcome) -> None:
         """One unbuffered write outlasts a killed process; the sync is for a power cut."""
         if not self._has_header:  # not sooner, so that a false start does not claim the file
-            self._file.write(_line(self._header | {"seed": self.seed}))
+            self._file.write(_line(self._header | {"seed": self.seed, "python": _PYTHON}))
             self._has_header = True
         error = outcome.error if math.isfinite(outcome.error) else None
         self._file.write(_line(trial._asdict() | outcome._asdict() | {"error": error}))
@@ -121,6 +183,11 @@ class Checkpoint:
     def __exit__(self, *error: object) -> None:
         with self._file:
             os.fsync(self._file.fileno())
+
+
+def _unprinted(value: Any) -> str:
+    """The value as text, without its functions' fingerprints."""
+    return re.sub(r"function [0-9a-f]+", "function", repr(value))
 
 
 def _line(entry: dict[str, Any]) -> bytes:

@@ -13,7 +13,7 @@ from .._checks import Seed
 from .._errors import warn
 from .._parallel import Scheduler
 from .._progress import progress_bar
-from ._checkpoint import Checkpoint
+from ._checkpoint import Checkpoint, locked
 from ._design import Design, Outcome, Trial
 
 T = TypeVar("T")
@@ -45,23 +45,18 @@ def run_trials(
 ) -> list[list[list[Outcome]]]:
     """The outcomes by method, cell (m, k, noise) and trial. Sets `design.seed`.
 
-    `grid` describes the cells to a checkpoint, in the user's words.
+    `grid` describes the cells to a checkpoint, in the user's words. Its lists may change from
+    run to run.
     """
     scheduler = Scheduler(workers, executor)
     show = None if progress is None else _checks.flag(progress, "progress")
     drawn = int(_checks.generator(rng).integers(2**53))
     design.seed = int(rng) if isinstance(rng, numbers.Integral) else drawn
-    book, outcomes = None, {}
-    if checkpoint is not None:
-        experiment = design.record() | grid | {"trials": trials}
-        book = Checkpoint(checkpoint, experiment, None if rng is None else design.seed, drawn)
-        design.seed, outcomes = book.seed, book.finished
-
     # Round by round, so that batches are alike in cost. Cells that round alike are run once.
     methods = range(len(design.methods))
     distinct = dict.fromkeys(cells)
     plan = [Trial(i, *cell, t) for t in range(trials) for cell in distinct for i in methods]
-    todo = [trial for trial in plan if trial not in outcomes]
+    book, outcomes = None, {}
 
     def finish(trial: Trial, outcome: Outcome) -> None:
         if book is not None:
@@ -74,6 +69,16 @@ def run_trials(
         bar.update()
 
     with ExitStack() as stack:
+        if checkpoint is not None:
+            experiment = design.record() | grid | {"trials": trials}
+            extent = ["trials", *(name for name, each in grid.items() if isinstance(each, list))]
+            path, seed = (
+                stack.enter_context(locked(checkpoint)),
+                None if rng is None else design.seed,
+            )
+            book = Checkpoint(path, experiment, extent, seed, drawn)
+            design.seed, outcomes = book.seed, book.finished
+        todo = [trial for trial in plan if trial not in outcomes]
         if book is not None and todo:
             stack.enter_context(book)
         bar = progress_bar(show=show, total=len(plan), initial=len(plan) - len(todo), unit="trial")

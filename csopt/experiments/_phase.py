@@ -159,7 +159,8 @@ def phase_transition(
             callable `(estimate, truth)`. By default 3·noise, kept between 0.001 and 0.5.
         workers: The number of processes; by default one for each core. With 1, all runs here.
         executor: A `concurrent.futures` executor to use instead. It is left open.
-        checkpoint: A text file that gets each finished trial, and from which the same call resumes.
+        checkpoint: A text file that gets each finished trial, and from which the same call resumes,
+            or one with more trials or cells.
         progress: Whether to show a bar; by default, on a terminal or in a notebook.
 
     >>> import csopt as cs

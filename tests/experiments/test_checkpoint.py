@@ -1,6 +1,7 @@
 import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -107,9 +108,6 @@ def test_a_damaged_line_is_run_again(path):
         {"method": lambda A, y, k: thresholding(A, y, k + 1)},
         {"n": 31},
         {"rng": 8},
-        {"trials": 4},
-        {"deltas": [0.4]},
-        {"rhos": [0.05, 0.15, 0.7]},
         {"ensemble": "bernoulli"},
         {"signal": "signs"},
         {"noise": 0.1},
@@ -151,6 +149,79 @@ def test_version_1_stays_readable(path):
     assert phase.seed == 7
     assert np.array_equal(phase.errors[0, 0, :3], [0.25, np.nan, 0.0], equal_nan=True)
     assert (phase.recoveries, phase.misses, phase.failures) == (2, 1, 1)
+
+
+def test_more_trials_and_cells_reuse_those_that_are_done(path):
+    calls = []
+
+    def method(A, y, k):
+        calls.append(k)
+        return thresholding(A, y, k)
+
+    run(path, method, rng=None, deltas=[0.9], rhos=[0.05, 0.6], trials=2)
+    start, larger = path.read_bytes(), run(path, method, rng=None)
+    assert len(calls) == TOTAL and path.read_bytes().startswith(start)
+    assert np.array_equal(larger.errors, run(None, rng=larger.seed).errors)
+    assert np.array_equal(run(path, method, rng=None, trials=1).errors, larger.errors[..., :1])
+
+    options = {"m": 12, "k": 2, "trials": 2, "rng": 0, "workers": 1}
+    for noise in [0.1], [0.01, 0.1]:
+        cs.error_curves(method, 30, noise=noise, checkpoint=path.with_stem("curves"), **options)
+    assert len(calls) == TOTAL + 4
+
+
+def test_a_second_run_on_a_new_file_is_refused_until_the_first_ends(path, tmp_path):
+    refusals = []
+
+    def ensemble(m, n, rng):
+        if not refusals:
+            with pytest.raises(ValueError, match="in use by another run") as caught:
+                run(tmp_path / ".." / tmp_path.name / path.name, rng=None)
+            refusals.append(caught)
+        return cs.sensing.gaussian(m, n, rng=rng)
+
+    first = run(path, ensemble=ensemble, rng=None)
+    assert refusals and len(path.read_bytes().splitlines()) == TOTAL + 1
+    assert run(path, ensemble=ensemble, rng=None).seed == first.seed
+
+
+def test_a_file_system_without_locks_is_warned_of(path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError("no locks available")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        assert run(path).errors.size == TOTAL
+
+
+@pytest.mark.parametrize("cut", [0, 9])
+def test_two_headers_are_refused_untouched(path, cut):
+    run(path), run(other := path.with_stem("other"), rng=8)
+    first = path.read_bytes()
+    path.write_bytes(mixed := first[: len(first) - cut] + other.read_bytes())
+    with pytest.raises(ValueError, match=f"two headers, on lines 1 and {TOTAL + 1 + (not cut)}"):
+        run(path)
+    assert path.read_bytes() == mixed
+
+
+@pytest.mark.parametrize(
+    ("python", "words"),
+    [({"python": "3.9"}, "written under Python 3.9"), ({}, "Another version of Python")],
+)
+def test_a_refusal_for_pythons_version_gives_a_cure_that_works(path, python, words):
+    first, (header, trials) = run(path), path.read_text().split("\n", 1)
+    header = json.loads(header)
+    assert header.pop("python") == "{}.{}".format(*sys.version_info)
+    header["experiment"]["methods"] = ["function 0123456789abcdef"]
+    path.write_text(before := json.dumps(header | python) + "\n" + trials)
+    with pytest.raises(ValueError, match=words) as caught:
+        run(path)
+    with pytest.raises(ValueError, match="another experiment") as other:
+        run(path, n=31)
+    assert path.read_text() == before and "Python" not in str(other.value)
+    there, here = re.findall(r"function \w{16}", str(caught.value))
+    path.write_text(cured := before.replace(there, here))
+    assert np.array_equal(run(path).errors, first.errors) and path.read_text() == cured
 
 
 def closure(value):
