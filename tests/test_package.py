@@ -24,10 +24,10 @@ LAYERS = [
     {"_solving"},
     {"_model", "_cones", "_files", "sensing", "theory"},
     {"solvers"},
+    {"plot"},
     {"formulations"},
     {"certify", "greedy"},
-    {"applications"},
-    {"plot"},
+    {"applications", "_estimator"},
     {"experiments"},
     {"__init__"},  # it gathers the public names of everything below
     {"cli", "__main__"},

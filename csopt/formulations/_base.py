@@ -19,6 +19,8 @@ from .._result import Result, Status
 from .._solving import Budget, Request
 from ..solvers._routes import OWN, Route
 from ._cross_validation import CrossValidation, cross_validate
+from ._fit import Fit
+from ._folds import as_folds
 from ._grid import Grid, combinations, tour
 
 
@@ -135,23 +137,40 @@ class Formulation(ABC):
         return [results[place] for place in range(len(changes))]
 
     def cross_validate(
-        self, *, folds: int = 5, rng: _checks.Seed = 0, **values: Any
+        self,
+        *,
+        folds: Any = 5,
+        score: Callable[..., float] | None = None,
+        rng: _checks.Seed = 0,
+        **values: Any,
     ) -> CrossValidation:
-        """Choose a parameter's value by how well its solution predicts samples left out.
+        """Choose parameters by how well their solution predicts samples left out.
 
-        Give the values to try, as for `sweep`, whose other keywords apply too. A `Lasso` needs
-        none: it tries 30 values of lam, from the largest that matters to a thousandth of it.
+        Give the values to try, as for `sweep`, whose other keywords apply too. It warns if the best
+        is at an end of them. A `Lasso` needs none: it tries 30 values of lam, from the largest that
+        matters to a thousandth of it, and goes on for as long as the error falls.
+
+        Args:
+            folds: A number, a scikit-learn splitter, or pairs (training indices, left-out indices).
+            score: The error of the samples left out, as a function `(y, prediction)` or
+                `(result, A, y)`; lower is better. By default it is the mean squared error, or a
+                declaration's own loss if that is another, such as the logistic.
+            rng: Shuffles a number of folds.
 
         >>> import csopt as cs
         >>> A = cs.sensing.gaussian(60, 100, rng=0)
-        >>> y = A @ cs.sensing.sparse_signal(100, 3, rng=1)
-        >>> cs.Lasso(A, y, lam=1).cross_validate(lam=[1, 0.1, 0.01]).best
-        0.01
+        >>> noise = cs.sensing.gaussian(60, 1, rng=2)[:, 0]
+        >>> y = A @ cs.sensing.sparse_signal(100, 3, rng=1) + noise
+        >>> cs.Lasso(A, y, lam=1).cross_validate(lam=[2, 0.2, 0.002]).best
+        0.2
         """
-        if not set(values) & set(self._parameters):
+        if "score" in self._parameters and np.iterable(score):  # a declaration's own
+            values["score"], score = score, None
+        if is_default := not set(values) & set(self._parameters):
             values |= self._default_grid()
-        ((name, swept),) = self._grid(values, list(self._parameters)).items()
-        return cross_validate(self, name, swept, folds, rng, values)
+        grid = self._grid(values, list(self._parameters))
+        folds = as_folds(folds, self.A, self.y, rng)
+        return cross_validate(self, grid, folds, score, values, is_default=is_default)
 
     def judge(self, x: Any, *, dual: Any = None, tol: float = 1e-6) -> Result:
         """Score anyone's estimate as it stands: no polishing, and no warning.
@@ -247,7 +266,11 @@ class Formulation(ABC):
             ]
         )
 
+    def _fit(self) -> Fit:
+        return Fit(self)
+
     def _default_grid(self) -> dict[str, Any]:
+        """One parameter's values for cross-validation, falling geometrically."""
         return {}
 
     def _together(self, samples: list[Any], request: Request) -> dict[int, Result]:

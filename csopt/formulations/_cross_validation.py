@@ -1,15 +1,28 @@
-"""Choosing a parameter by cross-validation over the samples."""
+"""Choosing parameters by cross-validation over the samples."""
 
+import numbers
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InfeasibleError
+from .._errors import InfeasibleError, warn
 from .._progress import progress_bar
 from .._result import Result
+from ._folds import Fold
+from ._grid import Grid, combinations
+from ._scoring import Scorer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MORE_VALUES = 10  # a default grid is extended by about a decade at a time
+_MOST_VALUES = 90  # by then it has fallen to 1e-9 of its first value, and rounding takes over
+_NEAR_THE_END = 3  # a least error among so many last ones may be a wobble on the way down
+_LEAST_GAIN = 1e-3  # of the error: a decade that gains less is flat
+_EXACT = 1e-14  # of the first value's error: there is nothing more to gain
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -17,78 +30,178 @@ class CrossValidation:
     """What `Formulation.cross_validate` found.
 
     Attributes:
-        parameter: The parameter's name.
-        values: The values tried.
-        errors: For each, the mean of |y − Ax|² over the samples, each predicted while left out.
-            It is infinite for a value at which the constraints were found to be infeasible.
+        parameter: The parameter's name; for a grid over several, a tuple of names.
+        values: The values tried; for a grid, a row for each combination, as `itertools.product`
+            orders them.
+        errors: For each, the mean error of the samples, each predicted while left out. It is
+            infinite for a value at which the constraints were found to be infeasible.
         standard_errors: The standard error of that mean, from its spread over the folds.
-        best: The value with the smallest error.
+        best: The value with the smallest error; for a grid, a dictionary of values.
         result: The solution for `best` on all the samples.
+        measure: What the errors are: "mean squared error", the declaration's own "mean loss", or
+            the user's "score".
 
     >>> import csopt as cs
     >>> A = cs.sensing.gaussian(60, 100, rng=0)
-    >>> y = A @ cs.sensing.sparse_signal(100, 3, rng=1)
+    >>> y = A @ cs.sensing.sparse_signal(100, 3, rng=1) + 0.1 * A[:, 50:].mean(axis=1)
     >>> found = cs.Lasso(A, y, lam=1).cross_validate()
-    >>> print(len(found.errors), found.result.status)
-    30 optimal
+    >>> print(found.parameter, found.measure, found.result.status)
+    lam mean squared error optimal
     """
 
-    parameter: str
+    parameter: str | tuple[str, ...]
     values: np.ndarray
     errors: np.ndarray
     standard_errors: np.ndarray
     best: Any
     result: Result
+    measure: str = Scorer.name
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The errors with their spread; see `cs.plot.cross_validation`."""
+        from .. import plot
+
+        return plot.cross_validation(self, ax=ax)
 
     def __repr__(self) -> str:
+        best = {self.parameter: self.best} if isinstance(self.parameter, str) else self.best
+        chosen = ", ".join(f"{name} = {value}" for name, value in best.items())
         return (
-            f"CrossValidation: {self.parameter} = {self.best} is the best of {len(self.values)} "
-            f"values, with a mean squared error of {self.errors.min():.3g}"
+            f"CrossValidation: {chosen} is the best of {len(self.values)} "
+            f"values, with a {self.measure} of {self.errors.min():.3g}"
         )
 
 
 def cross_validate(
     problem: Any,
-    name: str,
-    values: list[Any],
-    folds: int,
-    rng: _checks.Seed,
+    grid: Grid,
+    folds: list[Fold],
+    score: Any,
     keywords: dict[str, Any],
+    *,
+    is_default: bool,
 ) -> CrossValidation:
-    if not values:
-        raise ValueError(f"{name} is empty; give at least one value to try")
-    m = len(problem.y)
-    folds = _checks.integer(folds, "folds", 2, m)
-    fold_of = _checks.generator(rng).permutation(m) % folds
-    show = keywords.pop("progress", None)
-    errors = np.full((folds, len(values)), np.inf)
-    for fold in progress_bar(range(folds), show=show, desc="folds"):
-        left_out = fold_of == fold
-        training = problem._on_rows(np.flatnonzero(~left_out))
-        for i, result in enumerate(_feasible_results(training, name, values, keywords)):
-            if result is not None:
-                errors[fold, i] = np.mean(np.abs(problem.y - problem._A @ result.x)[left_out] ** 2)
-    mean = np.average(errors, axis=0, weights=np.bincount(fold_of))
+    for name, values in grid.items():
+        if not values:
+            raise ValueError(f"{name} is empty; give at least one value to try")
+    middle = {name: values[len(values) // 2] for name, values in grid.items()}
+    scorer, show = Scorer(problem._with(**middle), score), keywords.pop("progress", None)
+    sizes = [len(fold.left_out) for fold in folds]
+
+    def errors_on(grid: Grid) -> tuple[np.ndarray, Result | None]:
+        """The errors by combination and fold, and the first fold's last result."""
+        results = [
+            _feasible_results(problem._on_rows(fold.training), grid, keywords)
+            for fold in progress_bar(folds, show=show, desc="folds")
+        ]
+        problems = [problem._with(**changes) for changes in combinations(grid)]
+        return scorer.errors(problems, results, folds), results[0][-1]
+
+    errors, last = errors_on(grid)
+    mean = np.average(errors, axis=1, weights=sizes)
+    while is_default and len(mean) < _MOST_VALUES:
+        if not (_is_falling(mean) or _may_fall_again(mean, errors, last, folds[0])):
+            break
+        ((name, values),) = grid.items()
+        more = list(values[-1] * (values[1] / values[0]) ** np.arange(1, _MORE_VALUES + 1))
+        further, last = errors_on({name: more})
+        grid, errors = {name: values + more}, np.vstack([errors, further])
+        mean = np.average(errors, axis=1, weights=sizes)
+
+    tried = combinations(grid)
+    result = _best_result(problem, tried, mean, scorer.name, keywords | {"progress": show})
+    if not is_default or _is_falling(mean):
+        _warn_at_an_end(grid, mean)
+    best = {
+        k: v.item() if isinstance(v, np.generic) else v for k, v in tried[mean.argmin()].items()
+    }
+    first, *others = grid
+    return CrossValidation(
+        parameter=tuple(grid) if others else first,
+        values=_as_table(tried) if others else _as_array(grid[first]),
+        errors=mean,
+        standard_errors=np.where(np.isfinite(mean), _standard_errors(errors), np.inf),
+        best=best if others else best[first],
+        result=result,
+        measure=scorer.name,
+    )
+
+
+def _feasible_results(problem: Any, grid: Grid, keywords: dict[str, Any]) -> list[Result | None]:
+    """A sweep, with None for each value at which the constraints cannot be met."""
+    try:
+        return list(problem.sweep(**grid, **keywords, progress=False))
+    except InfeasibleError:
+        if len(tried := combinations(grid)) == 1:
+            return [None]
+        singles = [{name: [value] for name, value in each.items()} for each in tried]
+        return [_feasible_results(problem, single, keywords)[0] for single in singles]
+
+
+def _best_result(
+    problem: Any,
+    tried: list[dict[str, Any]],
+    mean: np.ndarray,
+    measure: str,
+    keywords: Mapping[str, Any],
+) -> Result:
+    """The solution at the least error. A value that fails on all the samples loses its error."""
     while np.isfinite(mean).any():
-        best = values[int(mean.argmin())]
         try:
-            result = problem._with(**{name: best}).solve(**keywords, progress=show)
+            return problem._with(**tried[mean.argmin()]).solve(**keywords)
         except InfeasibleError:  # fewer samples are easier to fit
             mean[mean.argmin()] = np.inf
-            continue
-        spread = np.where(np.isfinite(errors), errors, 0).std(axis=0, ddof=1)
-        return CrossValidation(
-            parameter=name,
-            values=_as_array(values),
-            errors=mean,
-            standard_errors=np.where(np.isfinite(mean), spread / np.sqrt(folds), np.inf),
-            best=best.item() if isinstance(best, np.generic) else best,
-            result=result,
-        )
+    unscored = "" if measure == Scorer.name else f", with a finite {measure}"
     raise InfeasibleError(
-        f"no value of {name} lets the constraints be met on every fold and on all the samples; "
-        "try looser ones"
+        f"no value of {', '.join(tried[0])} lets the constraints be met on every fold and on all "
+        f"the samples{unscored}; try {'other' if unscored else 'looser'} ones"
     )
+
+
+def _is_falling(errors: np.ndarray) -> bool:
+    """Whether smaller values than the grid's last may do much better."""
+    best, earlier = errors.min(), errors[-1 - _MORE_VALUES]
+    is_near_the_end = errors.argmin() >= len(errors) - _NEAR_THE_END
+    gains = is_near_the_end and earlier - best > _LEAST_GAIN * abs(best)
+    return bool(gains and abs(best) > _EXACT * abs(errors[0]))
+
+
+def _may_fall_again(mean: np.ndarray, errors: np.ndarray, last: Result | None, fold: Fold) -> bool:
+    """Whether the curve ends on a plateau, as while columns in small units wait to enter."""
+    best = mean.argmin()
+    is_level = mean[-1] - mean[best] <= np.nan_to_num(_standard_errors(errors)[best])
+    has_room = last is not None and 0 < len(last.support) < min(len(last.x), len(fold.training) / 2)
+    return bool(is_level and has_room and abs(mean[best]) > _EXACT * abs(mean[0]))
+
+
+def _warn_at_an_end(grid: Grid, errors: np.ndarray) -> None:
+    table = errors.reshape([len(values) for values in grid.values()])
+    for axis, (name, values) in enumerate(grid.items()):
+        if not all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values):
+            continue
+        least = np.moveaxis(table, axis, 0).reshape(len(values), -1).min(axis=1)
+        tied = {value for value, error in zip(values, least, strict=True) if error == least.min()}
+        best, low, high = values[least.argmin()], min(values), max(values)
+        if low < high and tied == set(values):
+            problem = f"every value of {name} has the same error; try a wider range"
+        # There is nothing below 0, and nothing to gain where the error has stopped changing.
+        elif low < high and len(tied) == 1 and best in (low, high) and best != 0:
+            side = (
+                "smallest that was tried; try smaller"
+                if best == low
+                else "largest that was tried; try larger"
+            )
+            problem = f"the best {name}, {best:g}, is the {side} ones"
+        else:
+            continue
+        warn(f"cross-validation ran into the end of its grid: {problem}", UserWarning)
+
+
+def _standard_errors(errors: np.ndarray) -> np.ndarray:
+    """One fold has no spread to tell them by."""
+    if (count := errors.shape[1]) == 1:
+        return np.full(len(errors), np.nan)
+    return np.where(np.isfinite(errors), errors, 0).std(axis=1, ddof=1) / np.sqrt(count)
 
 
 def _as_array(values: list[Any]) -> np.ndarray:
@@ -99,13 +212,9 @@ def _as_array(values: list[Any]) -> np.ndarray:
     return np.fromiter(values, object)
 
 
-def _feasible_results(
-    problem: Any, name: str, values: list[Any], keywords: dict[str, Any]
-) -> list[Result | None]:
-    """A sweep, with None for each value at which the constraints cannot be met."""
-    try:
-        return problem.sweep(**{name: values}, **keywords, progress=False)
-    except InfeasibleError:
-        if len(values) == 1:
-            return [None]
-        return [_feasible_results(problem, name, [value], keywords)[0] for value in values]
+def _as_table(tried: list[dict[str, Any]]) -> np.ndarray:
+    entries = [value for each in tried for value in each.values()]
+    are_numbers = all(isinstance(value, numbers.Number) for value in entries)
+    return (np.array(entries) if are_numbers else np.fromiter(entries, object)).reshape(
+        len(tried), -1
+    )

@@ -3,6 +3,7 @@
 Colours are safe for colour-blind readers, and no Matplotlib setting is changed.
 """
 
+from ._cross_validation import cross_validation
 from ._experiments import comparison, error_curves, phase_diagram
 from ._sequences import bounds, convergence, path
 from ._signals import image, recovery
@@ -11,6 +12,7 @@ __all__ = [
     "bounds",
     "comparison",
     "convergence",
+    "cross_validation",
     "error_curves",
     "image",
     "path",

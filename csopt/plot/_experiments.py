@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ._protocols import ComparisonLike, ErrorCurvesLike, PhaseTransitionLike
-from ._style import BLACK, FLOOR, GREY, VERMILION, axes, look, verbatim, whole_ticks
+from ._style import BLACK, FLOOR, GREY, VERMILION, axes, look, require, verbatim, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ def comparison(
     >>> cs.plot.comparison(table).get_ylabel()
     'relative duality gap'
     """
-    _require(table, ComparisonLike, "cs.compare")
+    require(table, ComparisonLike, "cs.compare")
 
     def has(row: dict[str, Any], name: str) -> bool:
         return row[name] is not None and np.isfinite(row[name])
@@ -97,7 +97,7 @@ def phase_diagram(
 
     from ..theory import phase_boundary
 
-    _require(phase, PhaseTransitionLike, "cs.phase_transition")
+    require(phase, PhaseTransitionLike, "cs.phase_transition")
     deltas, rows = np.unique(phase.deltas, return_index=True)
     rhos, columns = np.unique(phase.rhos, return_index=True)
     cells = np.ix_(rows, columns)
@@ -131,7 +131,7 @@ def error_curves(curves: ErrorCurvesLike, *, ax: "Axes | None" = None) -> "Axes"
     >>> cs.plot.error_curves(curves).get_xlabel()
     'samples m'
     """
-    _require(curves, ErrorCurvesLike, "cs.error_curves")
+    require(curves, ErrorCurvesLike, "cs.error_curves")
     order = np.argsort(curves.values)
     at, quartiles = curves.values[order], [curves.quantile(q) for q in (0.25, 0.5, 0.75)]
 
@@ -160,8 +160,3 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.025])
     inner = centres[:-1] + halves[: len(centres) - 1]
     return np.clip([centres[0] - halves[0], *inner, centres[-1] + halves[-1]], 0, 1)
-
-
-def _require(value: object, kind: type, maker: str) -> None:
-    if not isinstance(value, kind):
-        raise TypeError(f"expected what {maker} returns, got {type(value).__name__}")

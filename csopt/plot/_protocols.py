@@ -1,4 +1,4 @@
-"""What the figures read of an experiment's result. Experiments lie above this package."""
+"""What the figures read of the results that they draw, whose classes lie above this package."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
@@ -52,3 +52,19 @@ class ErrorCurvesLike(Protocol):
     @property
     def failures(self) -> Mapping[str, np.ndarray]: ...
     def quantile(self, q: float) -> Mapping[str, np.ndarray]: ...
+
+
+@runtime_checkable
+class CrossValidationLike(Protocol):
+    """What `cross_validate` returns."""
+
+    @property
+    def parameter(self) -> str | tuple[str, ...]: ...
+    @property
+    def values(self) -> np.ndarray: ...
+    @property
+    def errors(self) -> np.ndarray: ...
+    @property
+    def standard_errors(self) -> np.ndarray: ...
+    @property
+    def measure(self) -> str: ...

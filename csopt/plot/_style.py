@@ -74,3 +74,8 @@ def like(x: np.ndarray, truth: Any) -> np.ndarray:
 def distance(x: np.ndarray, truth: np.ndarray) -> float:
     """The relative error, or the absolute one where the truth is zero."""
     return float(np.linalg.norm(x - truth) / (np.linalg.norm(truth) or 1))
+
+
+def require(value: object, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"expected what {maker} returns, got {type(value).__name__}")

@@ -106,5 +106,6 @@ def test_cross_validation_leaves_out_the_samples_weights_too():
         fit = cp.sum_squares(cp.multiply(trust, A @ z - y))
         return cp.Problem(cp.Minimize(fit + lam * cp.norm1(z)))
 
-    found = weighted(A, y, lam=1, trust=np.ones(40)).cross_validate(lam=[10, 0.05], folds=4)
+    with pytest.warns(UserWarning, match="smallest"):
+        found = weighted(A, y, lam=1, trust=np.ones(40)).cross_validate(lam=[10, 0.05], folds=4)
     assert found.best == 0.05

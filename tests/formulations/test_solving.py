@@ -201,7 +201,8 @@ def test_cross_validation_passes_over_infeasible_values():
     y = tall[:, 0] + 0.1 * rng.standard_normal(100)
     least = np.linalg.norm(y - tall @ np.linalg.lstsq(tall, y)[0])
     problem = cs.BasisPursuitDenoise(tall, y, 1)
-    found = problem.cross_validate(eta=[0.5 * least, 0.999 * least, 5 * least])
+    with pytest.warns(UserWarning, match="largest"):
+        found = problem.cross_validate(eta=[0.5 * least, 0.999 * least, 5 * least])
     assert found.best == 5 * least and np.isinf(found.errors[0])
     with pytest.raises(cs.InfeasibleError, match="no value of eta"):
         problem.cross_validate(eta=[0.5 * least])

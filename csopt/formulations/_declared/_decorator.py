@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from ... import _checks
 from ..._deferred import cp
 from ..._linear import Linear, as_linear, length, read_only, some_rows
+from .._fit import Fit
 from ._arguments import Lent, Operand, as_arrays, kept
 from ._shared import Declaration
 
@@ -181,6 +182,11 @@ class Declared(Declaration):
                 f"samples, so every size in it must follow from A and y; that failed: {error}"
             ) from error
         return other
+
+    def _fit(self) -> Fit:
+        from ._fit import declared_fit
+
+        return declared_fit(self)
 
     @property
     def _checked_maps(self) -> list[Linear]:

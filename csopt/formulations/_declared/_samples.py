@@ -1,0 +1,136 @@
+"""The parts of a declaration that are about its samples: those that change when the rows do."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..._cvxpy_internals import holding, kind, substituted, zeros_for
+from ..._errors import InfeasibleError
+from ._from_cvxpy import from_cvxpy
+from ._trees import nodes
+
+_SCALINGS = ("NegExpression", "multiply", "DivExpression")
+
+
+class Unclear(ValueError):
+    """The declaration has another form on other rows, as when a loop goes over them."""
+
+
+class Samples:
+    """A declaration's losses and constraints, told from the rest by one on `other` rows.
+
+    Variables are in the order of their making, from z. A `local` one has entries for each sample,
+    as outliers and slacks do, so its value says nothing of a sample that was left out.
+    """
+
+    def __init__(self, declared: tuple[cp.Problem, Any], other: tuple[cp.Problem, Any]) -> None:
+        problem, z = declared
+        self.variables = _in_order(problem, z)
+        variables = _pairs(self.variables, _in_order(*other))
+        self.local = {ours.id for ours, theirs in variables if ours.shape != theirs.shape}
+        points = [  # the same two, for both declarations
+            {
+                variable: np.zeros(variable.shape) if pair[0].id in self.local else value
+                for pair, value in zip(variables, self.random_values(seed), strict=True)
+                for variable in pair
+            }
+            for seed in (0, 1)
+        ]
+        summands = _pairs(_summands(problem), _summands(other[0]))
+        self.losses = [one for one, two in summands if _reshaped(one, two)]
+        turned = [
+            one for one, two in summands if not _reshaped(one, two) and _turned(one, two, points)
+        ]
+        # Of those, a curved term may be a penalty with adaptive weights, or quad_form(z, A.T @ A).
+        self.is_doubtful = not self.losses and not all(term.is_affine() for term in turned)
+        self.losses += [term for term in turned if term.is_affine()]
+        constraints = _pairs(problem.constraints, other[0].constraints)
+        self.constraints = [one for one, two in constraints if _reshaped(one, two)]
+
+    def random_values(self, seed: int = 0) -> list[np.ndarray]:
+        rng = np.random.default_rng(seed)
+        return [
+            np.zeros(v.shape) if v.id in self.local else rng.standard_normal(v.shape)
+            for v in self.variables
+        ]
+
+    def takes(self, values: Sequence[np.ndarray]) -> bool:
+        return len(values) == len(self.variables) and all(
+            variable.id in self.local or variable.shape == value.shape
+            for variable, value in zip(self.variables, values, strict=True)
+        )
+
+    def at(self, values: Sequence[np.ndarray]) -> AbstractContextManager[None]:
+        """The first variables have these values. The others, and the local ones, are zero."""
+        return holding(zeros_for(self.variables) | self._shared(values))
+
+    def has_local(self, node: Any) -> bool:
+        return any(variable.id in self.local for variable in node.variables())
+
+    def loss(self, values: Sequence[np.ndarray]) -> float:
+        """The sum of the losses, with the local variables at their best."""
+        if not self.local:
+            with self.at(values), np.errstate(all="ignore"):
+                return float(sum(np.real(loss.value).item() for loss in self.losses))
+        trees = [sum(self.losses), *filter(self.has_local, self.constraints)]
+        for variable, value in self._shared(values).items():
+            trees = [substituted(tree, variable, cp.Constant(value)) for tree in trees]
+        try:
+            least = from_cvxpy(cp.Problem(cp.Minimize(trees[0]), trees[1:]))
+            return least.solve(progress=False).objective
+        except InfeasibleError:
+            return math.inf
+
+    def _shared(self, values: Sequence[np.ndarray]) -> dict[Any, np.ndarray]:
+        pairs = zip(self.variables, values, strict=False)
+        return {variable: value for variable, value in pairs if variable.id not in self.local}
+
+
+def _in_order(problem: cp.Problem, z: cp.Variable) -> list[cp.Variable]:
+    return sorted(problem.variables(), key=lambda variable: (variable is not z, variable.id))
+
+
+def _pairs(ours: Sequence[Any], theirs: Sequence[Any]) -> list[tuple[Any, Any]]:
+    if len(ours) != len(theirs):
+        raise Unclear(
+            "the declaration has other terms on some samples than on all, so csopt cannot tell "
+            "its loss on them; give score="
+        )
+    return list(zip(ours, theirs, strict=True))
+
+
+def _summands(problem: cp.Problem) -> list[Any]:
+    """The terms that are not constant, in the sum that is minimised."""
+
+    def split(node: Any) -> Iterable[Any]:
+        inner = [argument for argument in node.args if not argument.is_constant()]
+        if kind(node) == "AddExpression":
+            return [term for argument in inner for term in split(argument)]
+        if kind(node) in _SCALINGS and len(inner) == 1 and inner[0].ndim == 0:
+            return [substituted(node, inner[0], term) for term in split(inner[0])]
+        return [] if node.is_constant() else [node]
+
+    cost = problem.objective.args[0]
+    return list(split(cost if isinstance(problem.objective, cp.Minimize) else -cost))
+
+
+def _reshaped(one: Any, two: Any) -> bool:
+    return [node.shape for node in nodes(one)] != [node.shape for node in nodes(two)]
+
+
+def _turned(one: Any, two: Any, points: list[dict[Any, np.ndarray]]) -> bool:
+    """Whether two terms differ by more than a factor, as a penalty such as sum(z)/m does not.
+
+    In y @ A @ z, NumPy has summed over the samples before cvxpy could see them.
+    """
+    values = []
+    for point in points:
+        with holding(point), np.errstate(all="ignore"):
+            values += [one.value, two.value]
+    a, b, c, d = np.nan_to_num(np.ravel(values), posinf=0, neginf=0)
+    has_direction = sum(variable.size for variable in one.variables()) > 1
+    return not np.allclose(*((a * d, b * c) if has_direction else (a, b)), rtol=1e-9, atol=0)
