@@ -8,6 +8,7 @@ from . import theory as theory
 from ._errors import ConvergenceWarning as ConvergenceWarning
 from ._errors import InfeasibleError as InfeasibleError
 from ._errors import SolverError as SolverError
+from ._estimator import Estimator as Estimator
 from ._files import read as read
 from ._result import Result as Result
 from ._result import Status as Status

@@ -1,0 +1,170 @@
+"""Any formulation as a scikit-learn regressor."""
+
+import inspect
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from . import _checks
+from ._errors import warn
+from ._result import Result
+from .formulations import Formulation, JointSparse
+
+_BASES: Any
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+
+    _BASES = RegressorMixin, BaseEstimator
+except ImportError:  # `from csopt import *` must work without it
+    _BASES = ()
+
+_OF_SOLVE = ("solver", "tol", "max_iter", "time_limit")
+_FILLED_ENTRIES = 2**22  # up to this size a sparse X is centred as an array, which is quicker
+_ROUNDING = 1e-9
+
+
+class Estimator(*_BASES):  # type: ignore[misc]
+    """A formulation as a scikit-learn regressor, which predicts X @ coef_ + intercept_.
+
+    It needs the extra `sklearn`.
+
+    Args:
+        formulation: A formulation class, or a function `(A, y, ...)` that returns a problem.
+        fit_intercept: Whether to add an intercept, which no penalty sees.
+        **parameters: The formulation's own, in its units: a `Lasso`'s lam is scikit-learn's alpha
+            times the number of samples. `solver`, `tol`, `max_iter` and `time_limit` go to `solve`.
+
+    Attributes:
+        coef_: The signal; for several targets, a row for each.
+        intercept_: A number, or one for each target.
+        result_: The `Result`, with its status and proof.
+
+    >>> import csopt as cs
+    >>> model = cs.Estimator(cs.Lasso, lam=1).fit([[0, 1], [1, 1], [2, 1]], [10, 12, 14])
+    >>> print(model.coef_, model.intercept_, model.result_.status)
+    [1.5 0. ] 10.5 optimal
+    """
+
+    def __init__(self, formulation: Any, *, fit_intercept: bool = True, **parameters: Any) -> None:
+        if not _BASES:
+            raise ImportError('cs.Estimator needs scikit-learn 1.6: pip install "csopt[sklearn]"')
+        self._parameters = parameters
+        self.formulation = formulation
+        self.fit_intercept = fit_intercept
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Solve the formulation with X as its A."""
+        several = self.formulation is JointSparse or (y is not None and _has_columns(y))
+        X, y = validate_data(
+            self, X, y, accept_sparse="csc", dtype=float, y_numeric=True, multi_output=several
+        )
+        problem = solved = self._problem(X, y)
+        fit, x_mean, y_mean = problem._fit(), np.zeros(X.shape[1]), np.zeros(y.shape[1:])
+        centres = _checks.flag(self.fit_intercept, "fit_intercept")
+        if centres and (exact := fit.with_intercept()) is not None:
+            solved, centres = exact, False
+        if centres:
+            if not fit.is_squares:
+                raise ValueError(
+                    f"csopt cannot add an intercept to {problem!r}, which uses A other than in "
+                    "A @ z. Give it a variable of its own for that, and pass fit_intercept=False"
+                )
+            if not fit.has_residual:
+                warn(
+                    f"csopt cannot tell how {problem!r} fits its samples, so it finds the "
+                    "intercept by centring X and y, which is right for squares only",
+                    UserWarning,
+                )
+            x_mean, y_mean = np.asarray(X.mean(axis=0)).ravel(), y.mean(axis=0, dtype=float)
+            problem = solved = self._problem(_centred(X, x_mean), y - y_mean)
+            fit = problem._fit()
+
+        self.result_ = result = solved.solve(progress=False, **self._split()[1])
+        x = result.x.reshape(X.shape[1], *y.shape[1:])
+        added = 0.0 if solved is problem else list(result.variables.values())[-1][0]
+        self.coef_, self.n_iter_ = x.T.copy(), max(result.iterations, 1)
+        self.intercept_ = _checks.plain(y_mean - x_mean @ x + added + _own_intercept(fit, result))
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """X @ coef_ + intercept_. For a logistic or Poisson loss, that is before the link."""
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=float, reset=False)
+        return np.asarray(X @ self.coef_.T + self.intercept_)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, with the formulation's parameters among them."""
+        return {**super().get_params(deep), **self._parameters}
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Set any of those, or a parameter that was not given before. `fit` checks them."""
+        own = {k: parameters.pop(k) for k in ("formulation", "fit_intercept") if k in parameters}
+        self._parameters = self._parameters | parameters
+        super().set_params(**own)
+        return self
+
+    # scikit-learn's users read and assign parameters as attributes.
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (parameters := vars(self).get("_parameters", {})):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return parameters[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self).get("_parameters", {}):
+            self.set_params(**{name: value})
+        else:
+            super().__setattr__(name, value)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.target_tags.multi_output = self.formulation is JointSparse
+        return tags
+
+    def _split(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The parameters of the formulation, and those of `solve`."""
+        own = inspect.signature(self.formulation).parameters
+        solving = {k: v for k, v in self._parameters.items() if k in _OF_SOLVE and k not in own}
+        return {k: v for k, v in self._parameters.items() if k not in solving}, solving
+
+    def _problem(self, A: Any, y: np.ndarray) -> Any:
+        problem = self.formulation(A, y, **self._split()[0]) if callable(self.formulation) else None
+        if not isinstance(problem, Formulation) or not hasattr(problem, "y"):
+            raise TypeError(
+                "formulation must be a class such as cs.Lasso, or one made by @cs.formulation; "
+                f"got {self.formulation!r}"
+            )
+        return problem
+
+
+def _has_columns(y: Any) -> bool:
+    return (shape := np.asarray(y).shape)[1:] > (1,) and len(shape) == 2
+
+
+def _centred(X: Any, mean: np.ndarray) -> Any:
+    """A large sparse X would fill in, so it becomes an operator."""
+    if not sp.issparse(X):
+        return X - mean
+    if X.shape[0] * X.shape[1] <= _FILLED_ENTRIES:
+        return X.toarray() - mean
+    ones, row = aslinearoperator(np.ones((X.shape[0], 1))), aslinearoperator(mean[None])
+    return aslinearoperator(X) - ones @ row
+
+
+def _own_intercept(fit: Any, result: Result) -> Any:
+    """What a declaration's other variables add to every prediction."""
+    if (predicted := fit.prediction(result)) is not None:
+        extra = predicted - fit.problem._A @ result.x
+        size = max(np.abs(predicted).max(), np.abs(fit.problem.y).max())
+        if np.ptp(extra, axis=0).max() <= _ROUNDING * size:
+            return extra.mean(axis=0) if result.variables else 0.0
+    warn(
+        f"{fit.problem!r} may predict by more than A @ z and an intercept, which is all that "
+        "predict() uses; its other variables are in result_.variables",
+        UserWarning,
+    )
+    return 0.0

@@ -1,0 +1,146 @@
+"""cs.Estimator, against scikit-learn's own models and checks."""
+
+import subprocess
+import sys
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from sklearn import linear_model
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+import csopt as cs
+from csopt import _estimator
+
+rng = np.random.default_rng(0)
+X = rng.random((41, 6)) * (rng.random((41, 6)) < 0.6)
+Y = 4 * X[:, 0] - 3 * X[:, 1] + 5 + 0.3 * rng.exponential(size=41)
+COUNTS = rng.poisson(np.exp(X[:, 0] + 1))
+pytestmark = pytest.mark.filterwarnings("error:.*may predict by more")
+
+
+@cs.formulation
+def elastic(z, A, y, *, lam=1.0, ridge=1.0):
+    squares = cp.sum_squares(A @ z - y) + ridge * cp.sum_squares(z)
+    return cp.Problem(cp.Minimize(squares / 2 + lam * cp.norm1(z)))
+
+
+@cs.formulation
+def quantile(z, A, y):
+    r = y - A @ z
+    return cp.Problem(cp.Minimize(cp.sum(cp.maximum(0.8 * r, -0.2 * r)) + 0.41 * cp.norm1(z)))
+
+
+@cs.formulation
+def poisson(z, A, y):
+    return cp.Problem(cp.Minimize(cp.sum(cp.exp(A @ z)) - y @ (A @ z) + 0.205 * cp.sum_squares(z)))
+
+
+@cs.formulation
+def with_intercept(z, A, y):
+    return cp.Problem(cp.Minimize(cp.sum_squares(A @ z + cp.Variable() - y) / 2 + cp.norm1(z)))
+
+
+@cs.formulation
+def several(z, A, y):
+    return cp.Problem(cp.Minimize(cp.sum_squares(A @ z - y) / 2 + cp.sum(cp.norm(z, axis=1))))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_scikit_learns_checks():
+    assert len(check_estimator(cs.Estimator(cs.Lasso, lam=0.01))) > 40
+
+
+def lasso(**keywords):
+    return linear_model.Lasso(1 / 41, tol=1e-12, **keywords)
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csr_matrix])
+@pytest.mark.parametrize(
+    ("ours", "theirs", "y"),
+    [
+        (cs.Estimator(cs.Lasso, lam=1), lasso(), Y),
+        (cs.Estimator(cs.Lasso, lam=1, fit_intercept=False), lasso(fit_intercept=False), Y),
+        (cs.Estimator(cs.Lasso, lam=1, nonneg=True, solver="fista"), lasso(positive=True), Y),
+        (cs.Estimator(with_intercept, fit_intercept=False), lasso(), Y),
+        (cs.Estimator(with_intercept), lasso(), Y),
+        (cs.Estimator(elastic), linear_model.ElasticNet(2 / 41, tol=1e-12), Y),
+        (cs.Estimator(quantile), linear_model.QuantileRegressor(quantile=0.8, alpha=0.01), Y),
+        (cs.Estimator(poisson), linear_model.PoissonRegressor(alpha=0.01, tol=1e-10), COUNTS),
+        (cs.Estimator(several), linear_model.MultiTaskLasso(1 / 41, tol=1e-12), np.c_[Y, COUNTS]),
+    ],
+    ids=lambda each: type(each).__name__,
+)
+def test_it_agrees_with_scikit_learn(ours, theirs, y, kind):
+    ours.set_params(tol=1e-8).fit(kind(X), y)
+    theirs.fit(X, y)
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-3)
+    np.testing.assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-3)
+    assert np.shape(ours.intercept_) == y.shape[1:] and ours.result_.status == "optimal"
+    np.testing.assert_allclose(ours.predict(kind(X)), X @ ours.coef_.T + ours.intercept_)
+
+
+def test_a_large_sparse_matrix_is_centred_without_filling_in(monkeypatch):
+    monkeypatch.setattr(_estimator, "_FILLED_ENTRIES", 0)
+    model = cs.Estimator(cs.Lasso, lam=1).fit(sp.csr_array(X), Y)
+    np.testing.assert_allclose(model.predict(X), lasso().fit(X, Y).predict(X), atol=1e-5)
+
+
+def test_a_search_in_a_pipeline_with_names():
+    frame, lams = pd.DataFrame(X, columns=list("abcdef")), [30, 1]
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), cs.Estimator(elastic))
+    search = GridSearchCV(pipeline, {"estimator__lam": lams}, cv=2, error_score="raise")
+    best = search.fit(frame, Y).best_estimator_[-1]
+    assert best.lam == 1 and list(best.feature_names_in_) == list("abcdef")
+    assert np.array_equal(best.result_.x, best.coef_) and search.score(frame, Y) > 0.9
+    best.lam = 1e6
+    assert not best.fit(frame, Y).coef_.any() and best.intercept_ == pytest.approx(Y.mean())
+
+
+def test_a_hard_margin_gets_a_true_intercept():
+    @cs.formulation
+    def margin(z, A, y):
+        return cp.Problem(cp.Minimize(cp.norm1(z)), [cp.multiply(y, A @ z) >= 1])
+
+    model = cs.Estimator(margin).fit([[0], [1], [2], [4]], [-1, -1, -1, 1])
+    assert (model.coef_[0], model.intercept_) == pytest.approx((1, -3), abs=1e-5)
+
+
+def test_what_it_cannot_do_is_told():
+    @cs.formulation
+    def summed(z, A, y):
+        return cp.Problem(cp.Minimize(cp.sum(cp.exp(A @ z)) - y @ A @ z + cp.norm1(z)))
+
+    @cs.formulation
+    def curved(z, A, y):
+        return cp.Problem(cp.Minimize(cp.sum_squares(A @ z + A**2 @ cp.Variable(6) - y)))
+
+    @cs.formulation
+    def expanded(z, A, y):
+        return cp.Problem(cp.Minimize(cp.quad_form(z, A.T @ A) / 2 - y @ A @ z + cp.norm1(z)))
+
+    with pytest.raises(ValueError, match="cannot add an intercept"):
+        cs.Estimator(summed).fit(X, COUNTS)
+    with pytest.warns(UserWarning, match="may predict by more"):
+        cs.Estimator(curved).fit(X, Y)
+    with (
+        pytest.warns(UserWarning, match="may predict"),
+        pytest.warns(UserWarning, match="centring"),
+    ):
+        model = cs.Estimator(expanded).fit(X, Y)
+    assert model.intercept_ == pytest.approx(lasso().fit(X, Y).intercept_, abs=1e-3)
+    with pytest.raises(TypeError, match="alpha"):
+        cs.Estimator(cs.Lasso, lam=1, alpha=1).fit(X, Y)
+    with pytest.raises(TypeError, match="formulation must be a class"):
+        cs.Estimator(cs.Lasso(X, Y, 1)).fit(X, Y)
+
+
+def test_scikit_learn_is_optional():
+    script = "import sys; sys.modules['sklearn'] = None\nfrom csopt import *\nEstimator(Lasso)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "line 3" in done.stderr and "csopt[sklearn]" in done.stderr
