@@ -38,6 +38,7 @@ def bracket(lower, upper):
 
 
 ARGUMENTS = {
+    "cross_validation": lambda: [cs.Lasso(A, Y + 0.1, 1).cross_validate(folds=2)],
     "recovery": lambda: (cs.greedy.omp(A, Y, 3), X),
     "image": lambda: (X, (5, 8)),
     "path": lambda: (cs.lasso_path(A, Y),),
