@@ -13,35 +13,45 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check, slider
 
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
 
 # %% [markdown]
 # ## One equation, two unknowns
 #
-# The solutions of z₀ + 2z₁ = 2 form a line. To find the one of least norm, inflate the norm's ball
-# until it touches the line. The round ℓ2 ball touches at a point with no zero entry. The ℓ1 ball
-# has its corners on the axes, and a corner touches first. Below p = 1 the corners are sharper
-# still, but the ball is no longer convex, and minimising becomes hard.
+# The solutions of z₀ + a·z₁ = 2 form a line. To find the one of least norm, inflate the norm's ball
+# until it touches the line. With a = 2, the round ℓ2 ball touches at a point with no zero entry.
+# The ℓ1 ball has its corners on the axes, and a corner touches first. Below p = 1 the corners are
+# sharper still, but the ball is no longer convex, and minimising becomes hard.
+#
+# Change a, which tilts the line. The ℓ2 answer glides. The ℓ1 answer stays on one axis, and then
+# jumps to the other; only at a = ±1 does a whole edge touch.
 
 # %%
-a, b = np.array([1.0, 2.0]), 2.0
-line = np.array([[b, 0]]) + np.linspace(-1, 2, 3001)[:, None] * [-a[1], a[0]]
 turn = np.linspace(0, 2 * np.pi, 801)
 circle = np.stack([np.cos(turn), np.sin(turn)], axis=1)
 
-fig, axes = plt.subplots(1, 3, figsize=(10, 3.6), layout="constrained", sharey=True)
-for ax, p in zip(axes, (2, 1, 0.5), strict=True):
-    norms = np.linalg.norm(line, p, axis=1)
-    ball = norms.min() * circle / np.linalg.norm(circle, p, axis=1, keepdims=True)
-    touch = line[norms.argmin()].round(2)
-    ax.fill(*ball.T, alpha=0.3)
-    ax.plot(*line.T, "k")
-    ax.plot(*touch, "o", color="C3")
-    ax.set(title=f"p = {p}: ({touch[0]:g}, {touch[1]:g})", xlabel="z₀", aspect="equal")
-    ax.set(xlim=(-1.5, 2.2), ylim=(-1.3, 1.8))
-axes[0].set_ylabel("z₁")
-plt.show()
+
+def draw_balls(a):
+    heights = np.append(np.linspace(-3, 3, 6001), 2 / a)
+    line = np.stack([2 - a * heights, heights], axis=1)
+    _, axes = plt.subplots(1, 3, figsize=(10, 3.6), layout="constrained", sharey=True)
+    for ax, p in zip(axes, (2, 1, 0.5), strict=True):
+        norms = np.linalg.norm(line, p, axis=1)
+        ball = norms.min() * circle / np.linalg.norm(circle, p, axis=1, keepdims=True)
+        touch = line[norms.argmin()].round(2) + 0
+        ax.axhline(0, color="0.5", lw=0.8)
+        ax.axvline(0, color="0.5", lw=0.8)
+        ax.fill(*ball.T, alpha=0.4)
+        ax.plot(*line[:-1].T, "k")
+        ax.plot(*touch, "o", color="C3")
+        ax.set(title=f"p = {p}: touches at ({touch[0]:g}, {touch[1]:g})", xlabel="z₀")
+        ax.set(xlim=(-2.2, 2.4), ylim=(-2.1, 2.1), aspect="equal")
+    axes[0].set_ylabel("z₁")
+
+
+slider(draw_balls, [-4, -2, -1.25, -0.8, -0.5, 0.5, 0.8, 1.25, 2, 4], start=2)
 
 # %% [markdown]
 # ## The same in 400 dimensions
@@ -56,7 +66,7 @@ x = cs.sensing.sparse_signal(n, k, rng=1)
 y = A @ x
 
 result = cs.BasisPursuit(A, y).solve()
-print(result)
+print(f"{result.status}, with {len(result.support)} non-zero entries")
 
 fig, axes = plt.subplots(2, 1, figsize=(9, 5), layout="constrained", sharex=True, sharey=True)
 for ax, name, z in zip(axes, ("ℓ2", "ℓ1"), (np.linalg.pinv(A) @ y, result.x), strict=True):
@@ -72,8 +82,8 @@ plt.show()
 # wins if every null vector has less weight on x's support than off it: the *null space property*.
 #
 # For a Gaussian A the null space is a random subspace, and the chance that it misses all the
-# directions in which the norm falls jumps from 0 to 1 as m passes one number, the *statistical
-# dimension* of the cone of those directions. It is a few times k, not n.
+# directions in which the norm falls climbs from near 0 to near 1 as m passes one number, the
+# *statistical dimension* of the cone of those directions.
 
 
 # %%
@@ -93,36 +103,108 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
+# The statistical dimension grows as 2k·log(n/k), where log is the natural logarithm. That formula
+# is an overestimate whose ratio to the truth comes down to 1 only slowly. The point is the
+# logarithm: a signal ten times as long, with the same k, costs only about 40 more samples here.
+
+# %%
+for length in (400, 4_000, 40_000, 400_000):
+    dimension, formula = cs.theory.statistical_dimension(length, k), 2 * k * np.log(length / k)
+    print(f"n = {length:6}: statistical dimension {dimension:3.0f}, 2k log(n/k) = {formula:3.0f}")
+
+# %% [markdown]
 # ## Exercises
 #
-# 1. The signal (2, 0) also satisfies z₀ + 2z₁ = 2, and is as sparse as (0, 1). Which null vector
-#    shows that basis pursuit cannot return it?
-# 2. Multiply one of the signal's entries by 1000. Does recovery at m = 60 become harder?
-# 3. Suppose that the signal is known to be non-negative. How many samples does that save?
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** The signal (2, 0) satisfies z₀ + 2z₁ = 2, and is as sparse as (0, 1). Give a null
+# vector v which shows that basis pursuit cannot return it.
+
+
+# %% tags=["stub"]
+def null_vector():
+    """Two numbers v, for which (2, 0) + v is a solution with a smaller l1 norm."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    rival = np.add([2, 0], null_vector())
+    assert np.isclose(rival @ [1, 2], 2), "(2, 0) + v does not solve the equation."
+    assert abs(rival).sum() < 2, "(2, 0) + v is a solution, but its norm is no smaller."
+    print(f"{rival} has the norm {abs(rival).sum():g}")
+
+# %% [markdown]
+# **Exercise 2.** Find a formula for the rate at which ‖x + tv‖₁ changes as t rises from 0. Then
+# predict: does recovery become harder if one of the signal's entries is multiplied by 1000?
+
+
+# %% tags=["stub"]
+def slope(x, v):
+    """The derivative of the l1 norm of x + t v, at t = 0 from the right."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    for v in np.random.default_rng(2).standard_normal((5, n)):
+        measured = (abs(x + 1e-7 * v).sum() - abs(x).sum()) / 1e-7
+        assert np.isclose(slope(x, v), measured), "A small step disagrees. Mind the zeros of x."
+    stretched = x.copy()
+    stretched[np.flatnonzero(x)[0]] *= 1000
+    before, after = success_rate(60, x, trials), success_rate(60, stretched, trials)
+    print(f"recovered from 60 samples: {before:.1%} before, {after:.1%} after")
+
+# %% [markdown]
+# **Exercise 3.** Suppose that the signal is known to be non-negative. Write a decoder that uses
+# this; `help(cs.BasisPursuit)` lists the options. How many samples does it save?
+
+
+# %% tags=["stub"]
+def decode_nonnegative(A, y):
+    """The non-negative solution of A z = y with the least l1 norm."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    draws = [cs.sensing.gaussian(55, n, rng=seed) for seed in range(4 if SMALL else 40)]
+    informed = np.mean([np.allclose(decode_nonnegative(B, B @ abs(x)), abs(x)) for B in draws])
+    plain = np.mean([np.allclose(cs.BasisPursuit(B, B @ abs(x)).solve().x, abs(x)) for B in draws])
+    assert informed > plain, "That recovers no more than plain basis pursuit. Constrain the solve."
+    print(f"recovered from 55 samples: {plain:.0%} without the signs, {informed:.0%} with them")
+    without, with_signs = (cs.theory.statistical_dimension(n, k, nonneg=on) for on in (False, True))
+    print(f"statistical dimension: {without:.0f} without, {with_signs:.0f} with")
 
 # %% [markdown]
 # ## Solutions
-#
-# **1.** The null vector v = (−2, 1) has weight 2 on the support {0} and 1 off it, so moving along
-# it lowers the norm.
-
-# %%
-print(cs.BasisPursuit([a], [b]).solve().x, "= (2, 0) + (−2, 1)")
 
 # %% [markdown]
-# **2.** No. Whether the norm falls along v depends only on the face of the ball on which x lies,
-# that is, on its support and signs. The very same matrices succeed.
+# **Solution 1.** The null vector v = (−2, 1) has weight 2 on the support {0} and 1 off it, so
+# moving along it lowers the norm.
+
 
 # %%
-stretched = x.copy()
-stretched[np.flatnonzero(x)[0]] *= 1000
-print(success_rate(60, x, trials), success_rate(60, stretched, trials))
+def null_vector():
+    return [-2, 1]
+
 
 # %% [markdown]
-# **3.** Each zero entry can now move only upwards, so the cone is narrower.
+# **Solution 2.** The slope is the sum of sign(xⱼ)·vⱼ on the support and of |vⱼ| off it. The sizes
+# of x's entries do not appear. So whether some null vector lowers the norm depends only on x's
+# support and signs, and the very same matrices succeed.
+
 
 # %%
-for nonneg in (False, True):
-    turning_point = cs.theory.statistical_dimension(n, k, nonneg=nonneg)
-    rate = success_rate(55, abs(x), trials, nonneg=nonneg)
-    print(f"nonneg={nonneg}: turns at m = {turning_point:.0f}; success at m = 55 is {rate:.0%}")
+def slope(x, v):
+    return np.sign(x) @ v + abs(v[x == 0]).sum()
+
+
+# %% [markdown]
+# **Solution 3.** Each zero entry can now move only upwards, so the cone is narrower. The saving is
+# the difference of the two statistical dimensions.
+
+
+# %%
+def decode_nonnegative(A, y):
+    return cs.BasisPursuit(A, y, nonneg=True).solve().x

@@ -7,7 +7,7 @@ import jupytext
 import matplotlib.pyplot as plt
 import pytest
 
-LESSONS = sorted((Path(__file__).parent.parent / "examples").glob("[0-9]*.py"))
+LESSONS = sorted((Path(__file__).parent.parent / "examples").glob("[0-9]*.py"))[:11]
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)

@@ -24,7 +24,7 @@ LAYERS = [
     {"_solving"},
     {"_model", "_cones", "_files", "sensing", "theory"},
     {"solvers"},
-    {"plot"},
+    {"plot", "course"},
     {"formulations"},
     {"certify", "greedy"},
     {"applications", "_estimator"},
@@ -34,6 +34,7 @@ LAYERS = [
 ]
 HEIGHTS = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 PUBLIC = ["", ".applications", ".certify", ".greedy", ".plot", ".sensing", ".solvers", ".theory"]
+PUBLIC += [".course"]
 
 
 class Source:

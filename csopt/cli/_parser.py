@@ -64,6 +64,7 @@ _COMMANDS = {
             "--method omp -n 200 --deltas 0.25,0.5 --rhos 0.1:0.5:9 --trials 50 --seed 0",
         ],
     ),
+    "course": ("write the lessons as notebooks", ["lessons", "answers --solutions"]),
 }
 _STATUS = "exit status: 0 solved, 1 not solved, 2 bad input"
 
@@ -98,7 +99,7 @@ def _build() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"csopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_demo, _recover, _path, _certify, _verify, _compare, _phase):
+    for add in (_demo, _recover, _path, _certify, _verify, _compare, _phase, _course):
         name = add.__name__.removeprefix("_")
         summary, examples = _COMMANDS[name]
         command = commands.add_parser(
@@ -201,6 +202,12 @@ def _phase(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, metavar="N", help="processes (default: one for each core)")
     add("--checkpoint", type=Path, metavar="FILE", help="keeps finished trials, to resume from")
     _outputs(parser, "success rates, a row for each delta; formats as for recover")
+
+
+def _course(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="made if it is missing; nothing is overwritten")
+    add("--solutions", action="store_true", help="the lecturer's edition, with exercises solved")
 
 
 def _files(parser: argparse.ArgumentParser, *, samples: bool = True) -> None:
