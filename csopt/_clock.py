@@ -16,6 +16,11 @@ def now() -> float:
         return (_paused_at if _pauses else time.perf_counter()) - _lost
 
 
+def lost() -> float:
+    """The seconds for which it has stood still."""
+    return time.perf_counter() - now()
+
+
 def pause() -> None:
     global _pauses, _paused_at
     with _lock:

@@ -157,10 +157,10 @@ def _numba() -> Any:
     class Announcing(event.Listener):
         def on_start(self, compiling: Any) -> None:
             if str(getattr(compiling.data["dispatcher"], "__module__", "")).startswith("csopt."):
-                _announce()
+                for tell in on_compiling:
+                    tell()
 
-        def on_end(self, _: Any) -> None:
-            pass
+        on_end = on_start
 
     event.register("numba:compiler_lock", Pausing())
     event.register("numba:compile", Announcing())
@@ -171,6 +171,9 @@ def _numba() -> Any:
 def _announce() -> None:
     if is_watched():
         print("csopt: compiling for this machine, which takes seconds, once", file=sys.stderr)
+
+
+on_compiling: list[Callable[[], Any]] = [_announce]  # called at the start and end of each function
 
 
 @compiled

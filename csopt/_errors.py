@@ -7,6 +7,18 @@ from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]  # with its trailing separator
+# Users look for these among the solvers, so errors point to them.
+GREEDY_METHODS = (
+    "omp",
+    "cosamp",
+    "iht",
+    "htp",
+    "subspace_pursuit",
+    "romp",
+    "stomp",
+    "exhaustive",
+    "amp",
+)
 
 
 class ConvergenceWarning(UserWarning):

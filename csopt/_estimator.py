@@ -50,7 +50,7 @@ class Estimator(*_BASES):  # type: ignore[misc]
 
     def __init__(self, formulation: Any, *, fit_intercept: bool = True, **parameters: Any) -> None:
         if not _BASES:
-            raise ImportError('cs.Estimator needs scikit-learn 1.6: pip install "csopt[sklearn]"')
+            raise ImportError('cs.Estimator needs scikit-learn 1.6 or later (the extra "sklearn")')
         self._parameters = parameters
         self.formulation = formulation
         self.fit_intercept = fit_intercept

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 
+from ._words import for_console
+
 
 def aligned(columns: list[list[str]], *, left: Collection[str]) -> list[str]:
     """The lines of a table. Columns whose headings are in `left` are flush left."""
     padded = []
     for column in columns:
-        cells = [printable(cell) for cell in column]
+        cells = [for_console(printable(cell)) for cell in column]
         pad, width = str.ljust if column[0] in left else str.rjust, max(map(len, cells))
         padded.append([pad(cell, width) for cell in cells])
     return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]

@@ -143,4 +143,4 @@ def test_what_it_cannot_do_is_told():
 def test_scikit_learn_is_optional():
     script = "import sys; sys.modules['sklearn'] = None\nfrom csopt import *\nEstimator(Lasso)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "line 3" in done.stderr and "csopt[sklearn]" in done.stderr
+    assert "line 3" in done.stderr and 'extra "sklearn"' in done.stderr

@@ -23,6 +23,10 @@ class _Detector(ABC):
         self.sigma = _checks.number(sigma, "sigma", strict=True)
         self._parts = 2 if is_complex else 1  # real numbers in a sample; they share its variance
 
+    def __repr__(self) -> str:
+        kind = "complex" if self._parts == 2 else "real"
+        return f"{type(self).__name__}({self.m} {kind} samples, sigma={self.sigma:g})"
+
     @abstractmethod
     def statistic(self, y: ArrayLike) -> Any: ...
 

@@ -1,7 +1,7 @@
 """Johnson–Lindenstrauss embeddings: fewer dimensions, nearly the same distances."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +35,7 @@ def embedding_dimension(count: int, eps: float, *, failure: float | None = None)
     return math.ceil(math.log(tails) / concentration_rate(eps))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Embedding:
     """A linear map to m dimensions, which `embed` returns. Call it on further points.
 
@@ -49,9 +49,13 @@ class Embedding:
     ((10, 50), (50,))
     """
 
-    matrix: np.ndarray = field(repr=False)
+    matrix: np.ndarray
     points: np.ndarray
-    _originals: Any = field(repr=False)
+    _originals: Any
+
+    def __repr__(self) -> str:
+        m, n = self.matrix.shape
+        return f"Embedding({len(self.points)} points, from {n} dimensions to {m})"
 
     @cached_property
     def distortion(self) -> float:

@@ -1,7 +1,7 @@
 """Learning a ridge function f(x) = g(Bx): first B, then g (Fornasier, Schnass and Vybíral)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..theory import sufficient_samples
 from ._differences import BlackBox, differences, sparse_rows
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RidgeFunction:
     """f(x) = g(Bx), as `learn_ridge` returns it. Call it on one point, or on a point in each row.
 
@@ -35,7 +35,14 @@ class RidgeFunction:
     directions: np.ndarray
     error: float
     evaluations: int
-    _interpolant: Callable[[np.ndarray], np.ndarray] = field(repr=False)
+    _interpolant: Callable[[np.ndarray], np.ndarray]
+
+    def __repr__(self) -> str:
+        (ridges, d), used = self.directions.shape, np.count_nonzero(self.directions.any(axis=0))
+        return (
+            f"RidgeFunction({ridges} ridge{'s' * (ridges != 1)} in {used} of {d} variables, "
+            f"error {self.error:.2g}, from {self.evaluations} evaluations)"
+        )
 
     def profile(self, t: ArrayLike) -> Any:
         """g at each row of t; with one ridge, at each entry. It holds on the box's image."""

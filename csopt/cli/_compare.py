@@ -5,6 +5,7 @@ from argparse import Namespace
 from .._files import replacing
 from ..experiments import GREEDY, compare
 from ..solvers import available
+from ..solvers._textbook import TEXTBOOK
 from ._inputs import check_outputs, read_data
 from ._problem import choose_method, formulate, given, read_truth
 from ._report import Report, figure, wrote
@@ -16,7 +17,7 @@ def run(args: Namespace) -> Report:
     method, truth = choose_method(args, data), read_truth(args, data)
     problem = formulate(method, args, data)
     names = [name.replace("-", "_") for name in dict.fromkeys(args.solvers or [])]
-    known = list(dict.fromkeys(["auto", *available(problem), *GREEDY]))
+    known = list(dict.fromkeys(["auto", *available(problem), *TEXTBOOK, *GREEDY]))
     for name in names:
         if name not in known:
             raise ValueError(

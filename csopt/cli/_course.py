@@ -19,7 +19,7 @@ def run(args: Namespace) -> Report:
     lines = [
         f"Wrote {len(texts)} notebooks to {args.folder}, {edition} solutions:",
         *(f"  {name}" for name in texts),
-        'Open them with `jupyter lab`, which comes with `pip install "csopt[course]"`.',
+        'Open them with `jupyter lab`, which comes with the extra "course".',
     ]
     facts = {"folder": str(args.folder), "solutions": args.solutions, "notebooks": list(texts)}
     return Report("\n".join(lines), facts)

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 
 from .._errors import SolverError
+from .._words import PLAIN
 from ._parser import parse
 
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -22,8 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     csopt ...
     0
     """
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page lacks ‖ and δ
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page lacks ‖ and δ
+            stream.reconfigure(errors=PLAIN)
     try:
         args = parse(argv)
         with _stdout_to_stderr(), warnings.catch_warnings():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._errors import GREEDY_METHODS
 
 # Each method's formulation, and the parameter that it needs.
 CONVEX = {
@@ -17,7 +18,7 @@ CONVEX = {
     "augmented": ("AugmentedDecoder", None),
     "joint": ("JointSparse", None),
 }
-GREEDY = ("omp", "cosamp", "iht", "htp", "subspace-pursuit", "romp", "stomp", "exhaustive")
+GREEDY = tuple(name.replace("_", "-") for name in GREEDY_METHODS)
 STDIN = "-"  # in place of a file; a string, because Path("./-") equals Path("-")
 
 # What each command does, and its examples.

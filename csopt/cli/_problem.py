@@ -32,7 +32,7 @@ def choose_method(args: Namespace, data: Data) -> str:
 
     if method in GREEDY:
         needed = "k" if method in {"iht", "htp", "subspace-pursuit", "romp"} else None
-        allowed = {"eta"} if method == "stomp" else {"eta", "k"}
+        allowed = {"eta"} if method in {"stomp", "amp"} else {"eta", "k"}
     else:
         needed = CONVEX[method][1]
         own = {"joint": "eta", "augmented": "seed"}.get(method, needed)

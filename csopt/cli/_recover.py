@@ -54,13 +54,14 @@ def _solve(method: str, args: Namespace, data: Data) -> Result:
         pursue = getattr(greedy, method.replace("-", "_"))
         return pursue(data.A, data.y, **given(args, "k", "eta"), **limits)
     from ..solvers import available
+    from ..solvers._textbook import TEXTBOOK
 
     problem, solver = (
         formulate(method, args, data),
         (args.solver or "auto").lower().replace("-", "_"),
     )
     # The library raises one error for a solver that fails and for one that cannot be used.
-    if solver != "auto" and solver not in (suitable := available(problem)):
+    if solver != "auto" and solver not in (suitable := [*available(problem), *TEXTBOOK]):
         raise ValueError(
             f"--solver {args.solver} is not installed or does not suit this problem; "
             f"use {', '.join(suitable)}"

@@ -16,6 +16,7 @@ import numpy as np
 from .. import plot
 from .._result import Result
 from .._tables import aligned, printable
+from .._words import for_console
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,7 +117,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         columns = [[name, *cells] for name, cells in self._columns().items()]
-        return "\n".join([*aligned(columns, left=_TEXT), *map(printable, self._notes())])
+        return for_console(
+            "\n".join([*aligned(columns, left=_TEXT), *map(printable, self._notes())])
+        )
 
     def _repr_html_(self) -> str:
         columns = self._columns()

@@ -3,14 +3,17 @@
 import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import wait
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
+from .. import _clock, _compiled
 from .._errors import ConvergenceWarning
 from .._parallel import Parcel, kill, local_pool
 from ._scoring import FAILURES, private_copy
 
-_WARM_UP_SECONDS = 3.0  # a first call may import and compile, on top of its limit
+_WARM_UP_SECONDS = 3.0  # a first call may import, on top of its limit
 _TRANSIT_SECONDS = 0.5
 Calls = Generator[tuple[Any, float], None, None]
 _held: list[Calls] = []  # in a worker, the calls that it is there to make
@@ -21,11 +24,14 @@ class Overrun(Exception):
 
 
 def calls_here(function: Callable[..., Any], *data: Any) -> Calls:
+    """Loops are compiled at once, or the times would be the interpreter's. That is not timed."""
     while True:
         copies = [private_copy(each) for each in data]
-        start = perf_counter()
-        answer = function(*copies)
-        yield answer, perf_counter() - start
+        with _compiled.patience(0.0):
+            lost, start = _clock.lost(), perf_counter()
+            answer = function(*copies)
+            seconds = perf_counter() - start
+        yield answer, seconds - max(round(_clock.lost() - lost, 3), 0.0)
 
 
 def calls_within(limit: float, function: Callable[..., Any], *data: Any) -> Calls:
@@ -49,13 +55,17 @@ def calls_within(limit: float, function: Callable[..., Any], *data: Any) -> Call
 
 def _calls_elsewhere(limit: float, parcel: Parcel) -> Calls:
     pool, idle = local_pool(1, one_thread=False), False
+    folder = TemporaryDirectory(ignore_cleanup_errors=True)
     try:
-        pool.submit(_hold, parcel).result()  # starting up is not on the clock
+        sign = Path(folder.name, "compiling")
+        pool.submit(_hold, parcel, sign).result()  # starting up is not on the clock
         patience = limit + _WARM_UP_SECONDS
         while True:
             future, idle = pool.submit(_next_call), False
-            if not (idle := bool(wait([future], patience).done)):
-                raise Overrun
+            while not (idle := bool(wait([future], patience).done)):
+                if not sign.exists():
+                    raise Overrun
+                sign.unlink()  # some of that time was the compiler's
             if type(future.exception()).__name__ == "TerminatedWorkerError":
                 raise RuntimeError("the method's process died")
             yield future.result()
@@ -65,9 +75,11 @@ def _calls_elsewhere(limit: float, parcel: Parcel) -> Calls:
             pool.shutdown()
         else:
             kill(pool)
+        folder.cleanup()
 
 
-def _hold(parcel: Parcel) -> None:
+def _hold(parcel: Parcel, sign: Path) -> None:
+    _compiled.on_compiling.append(sign.touch)
     warnings.simplefilter("ignore", ConvergenceWarning)
     _held.append(calls_here(*parcel.value))
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from .. import _checks
 from .._deferred import cp
-from .._errors import warn
+from .._errors import GREEDY_METHODS, SolverError, warn
 from .._linear import Linear, read_only
 from .._model import Model, described
 from .._progress import progress_bar
 from .._result import Result, Status
 from .._solving import Budget, Request
+from .._words import for_console
 from ..solvers._routes import OWN, Route
 from ._cross_validation import CrossValidation, cross_validate
 from ._fit import Fit
@@ -212,7 +213,7 @@ class Formulation(ABC):
     def __repr__(self) -> str:
         m, n = self._A.shape
         parts = [f"A: {m}×{n}", *(f"{k}={brief(v)}" for k, v in self._parameters.items())]
-        return f"{type(self).__name__}({', '.join(parts)})"
+        return for_console(f"{type(self).__name__}({', '.join(parts)})")
 
     @property
     @abstractmethod
@@ -257,14 +258,13 @@ class Formulation(ABC):
 
     def _explained(self, model: Model, route: Route, aim: str) -> str:
         order, why = route.plan(model)
-        return "\n".join(
-            [
-                f"{self!r} is to {aim}:",
-                *(f"  {line}" for line in described(model)),
-                f'"auto" tries {", ".join(order)}: {why}.',
-                'Answers are proved by a recomputed bound (proof "bound").',
-            ]
-        )
+        lines = [
+            f"{self!r} is to {aim}:",
+            *(f"  {line}" for line in described(model)),
+            f'"auto" tries {", ".join(order)}: {why}.',
+            'Answers are proved by a recomputed bound (proof "bound").',
+        ]
+        return for_console("\n".join(lines))
 
     def _fit(self) -> Fit:
         return Fit(self)
@@ -302,6 +302,10 @@ class Formulation(ABC):
 def _request(
     solver: Any, tol: Any, max_iter: Any, time_limit: Any, polish: Any, options: dict[str, Any]
 ) -> Request:
+    if isinstance(solver, str) and (name := solver.lower().replace("-", "_")) in GREEDY_METHODS:
+        raise SolverError(
+            f"{name} is a greedy method, not a solver: call cs.greedy.{name}(A, y, ...)"
+        )
     request = Request(
         "auto" if solver is None else solver,
         _checks.number(tol, "tol", 0, 1, strict=True),

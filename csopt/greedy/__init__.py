@@ -10,8 +10,8 @@ Options that every method takes:
     tol: Stop once ‖Ax − y‖ ≤ tol·‖y‖. By default 1e-10, or 1e-6 for single-precision data.
     max_iter, time_limit: Give up with the status "limit", and a warning.
     callback: Called with each iterate.
-    normalize: Compare columns as if each had norm 1 (the default). False follows the papers to
-        the letter.
+    normalize: Compare columns as if each had norm 1 (the default). False takes A as it is, as
+        the papers do. To follow them to the letter, CoSaMP also needs `factor=2`, and IHT `step=1`.
     progress: Whether to show a bar; by default, on a terminal or in a notebook.
 """
 

@@ -47,6 +47,9 @@ class JointRows(Model):
            [0., 0.]])
     """
 
+    def __repr__(self) -> str:
+        return "JointRows()"
+
     def _select(self, sizes: np.ndarray, k: int) -> np.ndarray:
         return largest(sizes, k)
 
@@ -68,6 +71,10 @@ class Blocks(Model):
             self._labels = np.unique(groups, return_inverse=True)[1]
         else:
             raise ValueError(f"groups must be a vector of labels, got shape {np.shape(groups)}")
+
+    def __repr__(self) -> str:
+        labelled = f"{len(set(self._labels))} groups of {len(self._labels)} entries in all"
+        return f"Blocks({self._length or labelled})"
 
     def _labelled(self, n: int) -> np.ndarray:
         return np.arange(n) // self._length if self._length else self._labels
@@ -115,6 +122,9 @@ class Tree(Model):
         self._links = [
             np.searchsorted(upper, self._parents[lower]) for upper, lower in pairwise(self._levels)
         ]
+
+    def __repr__(self) -> str:
+        return f"Tree({len(self._parents)} nodes, {len(self._levels)} levels)"
 
     def _sizes(self, n: int) -> None:
         if n != len(self._parents):

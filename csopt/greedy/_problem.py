@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _clock
 from .._linear import Dense, Linear, as_linear, realified, split
 
 SMALL_ENTRIES = 2**20  # an operator, or a sparse matrix's columns, may be formed up to this size
@@ -110,7 +110,7 @@ class Problem:
         self.max_iter = None if max_iter is None else _checks.integer(max_iter, "max_iter", 1)
         self.deadline = math.inf
         if seconds is not None:
-            self.deadline = self.started + _checks.number(seconds, "time_limit", strict=True)
+            self.deadline = _clock.now() + _checks.number(seconds, "time_limit", strict=True)
         self.progress = None if progress is None else _checks.flag(progress, "progress")
         self.normalize = _checks.flag(options.get("normalize", True), "normalize")
         self.callback = options.get("callback")
@@ -119,7 +119,7 @@ class Problem:
 
     @property
     def out_of_time(self) -> bool:
-        return time.perf_counter() > self.deadline
+        return _clock.now() > self.deadline
 
     def sparsity(self, k: Any) -> int:
         """The one policy on k."""

@@ -35,6 +35,10 @@ class FastOperator(LinearOperator):
     The products receive double-precision arrays, leave them unchanged, and return new ones.
     """
 
+    def __repr__(self) -> str:
+        name = "operator" if isinstance(self, Wrapped) else type(self).__name__
+        return f"<{self.shape[0]}x{self.shape[1]} {name} with dtype={self.dtype}>"
+
     def _forward(self, z: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 

@@ -1,4 +1,4 @@
-"""cvxpy's solvers and csopt's own. They see plain data, and never judge their own answers."""
+"""Which solvers suit a problem, and a cvxpy solver for dense matrices."""
 
 import lazy_loader as _lazy_loader
 

@@ -32,14 +32,11 @@ def formulation(declare: Callable[..., "cp.Problem"] | None = None, *, real: boo
 
     >>> import cvxpy as cp, csopt as cs
     >>> @cs.formulation
-    ... def robust(z, A, y, *, lam=0.5):
-    ...     return cp.Problem(cp.Minimize(cp.norm1(z) + lam * cp.norm1(A @ z - y)))
-    >>> A = cs.sensing.gaussian(60, 100, rng=0)
-    >>> y = 2 * A[:, 7]
-    >>> y[0] += 10  # an outlier
-    >>> result = robust(A, y).solve()
-    >>> print(result.status, result.proof, result.support, round(result.x[7], 6))
-    optimal bound [7] 2.0
+    ... def proportions(z, A, y, *, total=1):
+    ...     return cp.Problem(cp.Minimize(cp.norm(A @ z - y)), [z >= 0, cp.sum(z) == total])
+    >>> result = proportions([[1, 0, 0], [0, 1, 0], [0, 0, 1]], [0.9, 0.5, -1]).solve()
+    >>> print(result.status, result.proof, result.x.round(3))
+    optimal bound [0.7 0.3 0. ]
     """
     real = _checks.flag(real, "real")
     if declare is None:

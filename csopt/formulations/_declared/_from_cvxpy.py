@@ -11,6 +11,7 @@ import numpy as np
 from ... import _checks
 from ..._cvxpy_internals import assign, holding, values_of
 from ..._deferred import cp
+from ..._words import for_console
 from .._base import Formulation, brief
 from ._shared import Declaration
 
@@ -118,7 +119,7 @@ class FromCvxpy(Declaration):
             f"{v.name()}: {'×'.join(map(str, v.shape or [1]))}" for v in self._problem.variables()
         ]
         values = [f"{name}={brief(value)}" for name, value in self._parameters.items()]
-        return f"from_cvxpy({', '.join(shapes + values)})"
+        return for_console(f"from_cvxpy({', '.join(shapes + values)})")
 
     def _repr_latex_(self) -> str:
         from ._latex import latex

@@ -12,6 +12,7 @@ from ..._deferred import cp
 from ..._linear import Linear
 from ..._result import Result
 from ..._solving import Budget, Request
+from ..._words import for_console
 from .._base import Formulation, as_signal
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Declaration(Formulation):
             try:
                 reading = route.read(problem, z)
             except Unreadable as error:
-                return (
+                return for_console(
                     f"{self!r} is compiled to a cone program, because of\n"
                     f"  {text(error.node, self._names)}: {error.reason}.\n"
                     f'"auto" tries {", ".join(route.cones.order(problem, z))}: '

@@ -1,0 +1,108 @@
+"""The site: `sphinx-build -W docs build/site`, with the extra `docs`.
+
+The lessons are run as it is built, which takes a few minutes; with CSOPT_SMALL=1, under one.
+"""
+
+import importlib
+import inspect
+import os
+import re
+from pathlib import Path
+
+import csopt
+from csopt._lessons import lessons
+
+DOCS = Path(__file__).parent
+MODULES = [
+    "",
+    "sensing",
+    "greedy",
+    "certify",
+    "theory",
+    "solvers",
+    "plot",
+    "applications",
+    "course",
+]
+
+project, version = "csopt", csopt.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title = "furo", "csopt"
+html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["_static"], ["site.css"]
+
+myst_heading_anchors = 3
+default_role = "literal"  # docstrings put code between single backticks
+autodoc_typehints, autodoc_member_order = "none", "bysource"
+napoleon_use_ivar = True
+
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
+nb_execution_in_temp, nb_merge_streams, nb_output_stderr = True, True, "remove"
+# LaTeX would need MathJax, which is fetched from the network.
+nb_mime_priority_overrides = [("html", "text/latex", None)]
+os.environ["CSOPT_STILL"] = "1"  # nobody is there to move a slider
+os.environ.pop("MPLBACKEND", None)  # or the notebooks' figures would not be kept
+
+
+def write_pages(app):
+    """The course, from examples/, and a page for each public module."""
+    index = (DOCS.parent / "examples" / "README.md").read_text("utf-8")
+    pages = {"course/index.md": index}
+    pages |= {f"course/{each.name}.ipynb": each.notebook(solutions=False) for each in lessons()}
+    for place, name in enumerate(MODULES):
+        pages[f"api/{place}-{name or 'csopt'}.rst"] = reference(f"csopt.{name}".rstrip("."))
+    for folder in ("course", "api"):
+        (DOCS / folder).mkdir(exist_ok=True)
+        for path in (DOCS / folder).iterdir():
+            if path.is_file() and f"{folder}/{path.name}" not in pages:
+                path.unlink()
+    for name, text in pages.items():  # a page that is left alone is not built again
+        if not (path := DOCS / name).exists() or path.read_text("utf-8") != text:
+            path.write_text(text, "utf-8")
+
+
+def reference(name):
+    module = importlib.import_module(name)
+    lines = [name, "=" * len(name), "", f".. automodule:: {name}", ""]
+    for member in sorted(module.__all__, key=str.lower):
+        value = getattr(module, member)
+        if inspect.isfunction(value):
+            lines += [f".. autofunction:: {member}", ""]
+        elif inspect.isclass(value):
+            lines += [f".. autoclass:: {member}", "   :members:"]
+            if issubclass(value, csopt.Formulation) and value is not csopt.Formulation:
+                lines += ["", "   Its methods are those of :class:`Formulation`."]
+            elif all(
+                base.__module__.startswith(("csopt", "abc", "builtins")) for base in value.__mro__
+            ):
+                lines += ["   :inherited-members: BaseException, object"]
+            lines += [""]
+    return "\n".join(lines)
+
+
+def relink(app, page, source):
+    """Links that lead between docs/ and examples/ in a clone lead between pages here."""
+    text = re.sub(r"\]\(\.\./examples/(\d\d_\w+)\.py\)", r"](course/\1.ipynb)", source[0])
+    text = text.replace("](../examples/README.md", "](course/index.md")
+    if page == "course/index":
+        text = re.sub(r"\]\((\d\d_\w+)\.py\)", r"](\1.ipynb)", text).replace("](../docs/", "](../")
+    source[0] = text
+
+
+def as_rst(app, what, name, value, options, lines):
+    """Docstrings are plain text, in which |x| is an absolute value, and a table is indented."""
+    in_example = False
+    for place, line in enumerate(lines):
+        in_example = line.lstrip().startswith(">>>") or (in_example and bool(line.strip()))
+        if not in_example:
+            parts = re.split(r"(`[^`]*`)", line)
+            parts[::2] = [part.replace("|", r"\|") for part in parts[::2]]
+            lines[place] = "".join(parts)
+    if what == "module" and len(lines) > 2 and lines[2].startswith("    "):
+        lines[1:2] = ["", "::", ""]
+
+
+def setup(app):
+    app.connect("config-inited", lambda app, _: write_pages(app))
+    app.connect("source-read", relink)
+    app.connect("autodoc-process-docstring", as_rst)
