@@ -96,7 +96,7 @@ def anytime():
     header("job", *(f"time_limit={limit}" for limit in limits))
     jobs = [("δ₁₀", certify.rip, 64, 128, [10]), ("α₇", certify.nsp, 60, 80, [7])]
     for name, function, m, n, k in [*jobs, ("max_sparsity", certify.max_sparsity, 100, 200, [])]:
-        function(matrix("gaussian", 12, 20, 0), *[3 for _ in k])
+        function(matrix("gaussian", m, n, 1), *k, time_limit=1)  # loads the loops and the workers
         brackets = [function(matrix("gaussian", m, n, 0), *k, time_limit=limit) for limit in limits]
         cells = [f"{b.lower:.4g} to {b.upper:.4g}, in {show(b.seconds)}" for b in brackets]
         row(f"{name}, {m}×{n}", *cells)

@@ -4,7 +4,7 @@ import os
 import threading
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from functools import partial
-from itertools import count
+from itertools import combinations, count
 from types import SimpleNamespace
 
 import numpy as np
@@ -60,6 +60,19 @@ def test_pieces_miss_no_support(kind, k, monkeypatch):
             for threshold in (peak - 1e-9, peak + 1e-9):
                 sweep = _definite.Sweep(_definite.Search(M, k, sign, 1), threshold)
                 assert (next(sweep.failures(HURRIED), None) is None) == (threshold > peak)
+
+
+def test_every_failing_support_survives_pauses_and_halving():
+    M, k, threshold = matrix("gaussian", 8, 14, 0), 4, 2.3
+    sweep, found = _definite.Sweep(_definite.Search(M, k, 1, 1), threshold), []
+    while tasks := sweep._deal(4, 0.0):
+        for piece in [piece for task in tasks for piece in task.pieces]:
+            failures, rest = sweep.search._run(piece, threshold, HURRIED, 0.0, 1000)
+            found += map(set, failures)
+            sweep.open += rest
+    failing = [s for s in combinations(range(14), k) if np.linalg.norm(M[:, s], 2) ** 2 > threshold]
+    assert 50 < len(failing) < 500
+    assert all(any(part <= set(support) for part in found) for support in failing)
 
 
 @pytest.mark.parametrize("most", [5, 10**6], ids=["depth first", "best first"])
