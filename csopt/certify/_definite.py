@@ -13,6 +13,7 @@ from ._rounding import gamma
 from ._spreading import spread
 
 _SETUPS_PER_TASK = 10  # a task runs at least this many times as long as it took to set up
+_FEWEST_TASKS = 16  # among workers, so that they stay near each other in the order of search
 _LINE_BYTES = 64
 
 
@@ -127,6 +128,7 @@ class Sweep:
     def __init__(self, search: Search, threshold: float) -> None:
         self.search, self.threshold = search, threshold
         self.open = [Piece([], list(range(len(search.gram))))]
+        self.most = math.inf  # supports in a task; there is no limit until workers join
 
     def failures(self, clock: Clock) -> Iterator[tuple[np.ndarray, float]]:
         """Each failing support, with the threshold that it failed. At the end all pass."""
@@ -137,19 +139,33 @@ class Sweep:
                 yield support, task.threshold
 
     def _deal(self, count: int, seconds: float) -> list[Task]:
-        """Share out all that is open, after halving the largest pieces."""
-        if not (self.open and count):
-            return []
-        pieces, self.open = sorted(self.open, key=self._supports), []
-        for _ in range(count - 1):
-            path, columns, start = pieces[-1]
-            if start is None or len(columns) - start < 2:
-                break
-            middle = (start + len(columns)) // 2
-            pieces[-1:] = Piece(path, columns[:middle], start), Piece(path, columns, middle)
-            pieces.sort(key=self._supports)
-        shares = [pieces[::-1][first::count] for first in range(min(count, len(pieces)))]
-        return [Task(share, self.threshold, seconds) for share in shares]
+        """Tasks of equal size, in the order in which one worker would take them.
+
+        That order meets the best supports early, and so raises the threshold for all the rest.
+        """
+        if count > 1:
+            self.most = math.comb(len(self.search.gram), self.search.k) // _FEWEST_TASKS + 1
+        self.open.sort(key=lambda piece: (len(piece.path), len(piece.columns)))
+        share = min(self.most, sum(map(self._supports, self.open)) // max(count, 1) + 1)
+        tasks: list[Task] = []
+        while self.open and len(tasks) < count:
+            tasks.append(Task(self._take(share), self.threshold, seconds))
+        return tasks
+
+    def _take(self, supports: float) -> list[Piece]:
+        """The next pieces, up to about this many supports."""
+        taken: list[Piece] = []
+        while self.open and supports > 0:
+            path, columns, start = piece = self.open.pop()
+            if start is not None and self._supports(piece) > supports:
+                cut = len(columns) - 1
+                while self._supports(piece := Piece(path, columns, cut)) < supports:
+                    cut -= 1
+                if cut > start:
+                    self.open.append(Piece(path, columns[:cut], start))
+            taken.append(piece)
+            supports -= self._supports(piece)
+        return taken[::-1]
 
     def _supports(self, piece: Piece) -> int:
         needed = self.search.k - len(piece.path)

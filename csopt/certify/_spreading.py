@@ -28,7 +28,7 @@ Deal: TypeAlias = Callable[[int, float], list[Any]]
 Work: TypeAlias = Callable[[Any, Clock], Any]
 
 _SMALL_SECONDS = 0.05  # a search that ends this soon would gain nothing from workers
-_THREAD_SECONDS = 0.1  # a task's length: long beside the cost of handing it over
+_THREAD_SECONDS = 0.2  # a task's length: long beside the cost of handing it over
 _EXECUTOR_SECONDS = 0.5  # the same for an executor, which may be across a network
 _TASKS_PER_WORKER = 2  # so that the next task is already waiting when one ends
 

@@ -62,7 +62,7 @@ def test_pieces_miss_no_support(kind, k, monkeypatch):
                 assert (next(sweep.failures(HURRIED), None) is None) == (threshold > peak)
 
 
-def test_every_failing_support_survives_pauses_and_halving():
+def test_every_failing_support_survives_pauses_and_cuts():
     M, k, threshold = matrix("gaussian", 8, 14, 0), 4, 2.3
     sweep, found = _definite.Sweep(_definite.Search(M, k, 1, 1), threshold), []
     while tasks := sweep._deal(4, 0.0):
