@@ -7,7 +7,13 @@ import importlib
 import inspect
 import os
 import re
+import shutil
+import tempfile
 from pathlib import Path
+
+import nbclient
+import nbformat
+from traitlets.config import Config
 
 import csopt
 from csopt._lessons import lessons
@@ -36,8 +42,7 @@ default_role = "literal"  # docstrings put code between single backticks
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar = True
 
-nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
-nb_execution_in_temp, nb_merge_streams, nb_output_stderr = True, True, "remove"
+nb_execution_mode, nb_merge_streams, nb_output_stderr = "off", True, "remove"
 # LaTeX would need MathJax, which is fetched from the network.
 nb_mime_priority_overrides = [("html", "text/latex", None)]
 os.environ["CSOPT_STILL"] = "1"  # nobody is there to move a slider
@@ -48,17 +53,23 @@ def write_pages(app):
     """The course, from examples/, and a page for each public module."""
     index = (DOCS.parent / "examples" / "README.md").read_text("utf-8")
     pages = {"course/index.md": index}
-    pages |= {f"course/{each.name}.ipynb": each.notebook(solutions=False) for each in lessons()}
+    pages |= {f"course/{each.name}.ipynb": executed(each) for each in lessons()}
     for place, name in enumerate(MODULES):
         pages[f"api/{place}-{name or 'csopt'}.rst"] = reference(f"csopt.{name}".rstrip("."))
     for folder in ("course", "api"):
-        (DOCS / folder).mkdir(exist_ok=True)
-        for path in (DOCS / folder).iterdir():
-            if path.is_file() and f"{folder}/{path.name}" not in pages:
-                path.unlink()
-    for name, text in pages.items():  # a page that is left alone is not built again
-        if not (path := DOCS / name).exists() or path.read_text("utf-8") != text:
-            path.write_text(text, "utf-8")
+        shutil.rmtree(DOCS / folder, ignore_errors=True)
+        (DOCS / folder).mkdir()
+    for name, text in pages.items():
+        (DOCS / name).write_text(text, "utf-8")
+
+
+def executed(lesson):
+    """The students' edition of a lesson, with its outputs."""
+    notebook = nbformat.reads(lesson.notebook(solutions=False), 4)
+    config = Config(KernelManager={"transport": "ipc" if os.name == "posix" else "tcp"})
+    with tempfile.TemporaryDirectory() as folder:
+        nbclient.execute(notebook, cwd=folder, config=config, record_timing=False)
+    return nbformat.writes(notebook)
 
 
 def reference(name):
@@ -69,7 +80,11 @@ def reference(name):
         if inspect.isfunction(value):
             lines += [f".. autofunction:: {member}", ""]
         elif inspect.isclass(value):
-            lines += [f".. autoclass:: {member}", "   :members:"]
+            lines += [
+                f".. autoclass:: {member}",
+                "   :members:",
+                "   :exclude-members: set_score_request",
+            ]
             if issubclass(value, csopt.Formulation) and value is not csopt.Formulation:
                 lines += ["", "   Its methods are those of :class:`Formulation`."]
             elif all(
@@ -85,7 +100,10 @@ def relink(app, page, source):
     text = re.sub(r"\]\(\.\./examples/(\d\d_\w+)\.py\)", r"](course/\1.ipynb)", source[0])
     text = text.replace("](../examples/README.md", "](course/index.md")
     if page == "course/index":
-        text = re.sub(r"\]\((\d\d_\w+)\.py\)", r"](\1.ipynb)", text).replace("](../docs/", "](../")
+        text = re.sub(r"\]\((\d\d_\w+)\.py\)", r"](\1.ipynb)", text)
+        text = text.replace("](../docs/benchmarks)", "](../benchmarks/index.md)").replace(
+            "](../docs/", "](../"
+        )
     source[0] = text
 
 
@@ -96,10 +114,11 @@ def as_rst(app, what, name, value, options, lines):
         in_example = line.lstrip().startswith(">>>") or (in_example and bool(line.strip()))
         if not in_example:
             parts = re.split(r"(`[^`]*`)", line)
-            parts[::2] = [part.replace("|", r"\|") for part in parts[::2]]
+            parts[::2] = [re.sub(r"(\||_(?!\w))", r"\\\1", part) for part in parts[::2]]
             lines[place] = "".join(parts)
-    if what == "module" and len(lines) > 2 and lines[2].startswith("    "):
-        lines[1:2] = ["", "::", ""]
+    indented = [place for place, line in enumerate(lines) if line.startswith("    ")]
+    if what == "module" and indented:
+        lines[indented[0] : indented[0]] = ["", "::", ""]
 
 
 def setup(app):

@@ -1,12 +1,11 @@
 """A method is a generator of ever tighter brackets; one loop here does the stopping.
 
-The generator runs in a thread while the caller waits. So neither a long factorisation nor a
-compiler can overrun the time limit, and Ctrl-C never lands in the middle of a proof.
+The generator runs in a thread while the caller waits. So a long factorisation cannot overrun the
+time limit, and Ctrl-C never lands in the middle of a proof.
 """
 
 import math
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -14,7 +13,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _clock
 from .._parallel import Scheduler
 from .._progress import progress_bar
 
@@ -44,7 +43,7 @@ class Clock:
     def remaining(self) -> float:
         if self.now[0] == math.inf:  # the caller has stopped waiting
             return 0.0
-        return max(0.0, self.deadline - time.monotonic())
+        return max(0.0, self.deadline - _clock.now())
 
     def check(self) -> None:
         if not self.remaining:
@@ -56,7 +55,7 @@ class Clock:
         self.check()
         seconds = min(fraction * self.remaining, most)
         try:
-            yield replace(self, deadline=time.monotonic() + seconds)
+            yield replace(self, deadline=_clock.now() + seconds)
         except OutOfTime:
             if seconds < most:
                 self.ran_short.set()
@@ -65,11 +64,11 @@ class Clock:
 @contextmanager
 def ticking(seconds: float) -> Iterator[Clock]:
     """A clock for a process in which no caller waits to keep it current."""
-    now, done = np.array([time.monotonic()]), threading.Event()
+    now, done = np.array([_clock.now()]), threading.Event()
 
     def tick() -> None:
         while not done.wait(TICK):
-            now[0] = time.monotonic()
+            now[0] = _clock.now()
 
     threading.Thread(target=tick, daemon=True).start()
     try:
@@ -100,7 +99,7 @@ class Limits:
         else:
             seconds = _checks.number(time_limit, "time_limit", strict=True)
         shown = None if progress is None else _checks.flag(progress, "progress")
-        return cls(seconds, shown, time.monotonic(), Scheduler(workers, executor))
+        return cls(seconds, shown, _clock.now(), Scheduler(workers, executor))
 
 
 class _Worker(threading.Thread, Generic[T]):
@@ -132,7 +131,7 @@ def follow(
 ) -> tuple[T, str | None]:
     """The last thing that `method` yields, and what stopped it early, if anything did."""
     deadline = limits.start + limits.seconds
-    clock = Clock(np.array([time.monotonic()]), deadline, threading.Event(), limits.scheduler)
+    clock = Clock(np.array([_clock.now()]), deadline, threading.Event(), limits.scheduler)
     worker = _Worker(method(clock), first, enough)
     stopped = None
     try:
@@ -164,7 +163,7 @@ def _watch(worker: _Worker[T], clock: Clock, limits: Limits, describe: Callable[
     label = describe(worker.latest)
     with progress_bar(show=limits.progress, total=total, bar_format=layout, desc=label) as bar:
         while clock.remaining and not worker.done.wait(TICK):
-            clock.now[0] = now = time.monotonic()
+            clock.now[0] = now = _clock.now()
             bar.set_description_str(describe(worker.latest), refresh=False)
             bar.update(min(now - limits.start, limits.seconds) - bar.n)
 

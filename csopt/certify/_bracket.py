@@ -1,7 +1,6 @@
 """Two bounds on a quantity, with the evidence for each."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -13,8 +12,9 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _clock
 from .._errors import warn
+from .._words import for_console
 from . import _rational
 from ._anytime import Check, Clock, Limits, follow
 from ._matrix import checked_matrix, sha256
@@ -50,11 +50,11 @@ class Certificate:
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return PROOFS.get(self.method, self.method)
+        return for_console(PROOFS.get(self.method, self.method))
 
     def __repr__(self) -> str:
         parts = [f"{name}={'×'.join(map(str, part.shape))}" for name, part in self.arrays.items()]
-        return f"Certificate({', '.join([repr(self.method), *parts])})"
+        return for_console(f"Certificate({', '.join([repr(self.method), *parts])})")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -157,7 +157,7 @@ class Verifiable(ABC):
 
     def __repr__(self) -> str:
         rows = [f"  {name:<9} {text}" for name, text in self._rows().items() if text]
-        return "\n".join([self._headline(), *rows])
+        return for_console("\n".join([self._headline(), *rows]))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -225,7 +225,7 @@ def tighten(
 ) -> B:
     """The best bracket for A that `method` reaches within the limits."""
     bracket, stopped = follow(method, first, limits, enough, lambda bracket: bracket._headline())
-    return replace(bracket._about(A), stopped=stopped, seconds=time.monotonic() - limits.start)
+    return replace(bracket._about(A), stopped=stopped, seconds=_clock.now() - limits.start)
 
 
 def is_support(indices: np.ndarray, most: int, n: int) -> bool:

@@ -1,12 +1,12 @@
 """Proofs that all k-column Gram matrices have their eigenvalues on one side of a threshold."""
 
 import math
-import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _clock
 from ._anytime import Clock, OutOfTime
 from ._matrix import MAX_ENTRIES
 from ._rounding import gamma
@@ -72,7 +72,7 @@ class Search:
 
     def work(self, task: Task, clock: Clock) -> tuple[list[np.ndarray], list[Piece]]:
         """Search until a support fails or the task's time is up. Returns it, and what is left."""
-        pieces, end = list(task.pieces), time.monotonic() + task.seconds
+        pieces, end = list(task.pieces), _clock.now() + task.seconds
         while True:
             found, rest = self._run(pieces.pop(), task.threshold, clock, end, 1)
             if found or rest or not pieces:
@@ -84,7 +84,7 @@ class Search:
         """The failures in a piece, and the pieces of it that the search did not reach."""
         from ._cholesky import UNKNOWN, search
 
-        began, k, base = time.monotonic(), self.k, len(piece.path)
+        began, k, base = _clock.now(), self.k, len(piece.path)
         used = np.array(piece.columns + piece.path[::-1])
         squares = self.gram.diagonal().real[used]
         diagonal = threshold - squares - self.margin * (abs(threshold) + abs(squares))
@@ -105,7 +105,7 @@ class Search:
         starts[:base] = n - 1 - np.arange(base)  # each of these levels has one branch, the path's
         starts[base] = UNKNOWN if piece.start is None else piece.start
         found = np.empty((most - len(singles), k), np.int64)
-        pause = max(pause, began + _SETUPS_PER_TASK * (time.monotonic() - began))
+        pause = max(pause, began + _SETUPS_PER_TASK * (_clock.now() - began))
         count, depth = search(
             stack, columns, starts, ends, found, clock.now, min(pause, clock.deadline)
         )

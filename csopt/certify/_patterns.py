@@ -7,7 +7,6 @@ A pattern is a tuple of ±(index + 1), in rising order of index; v and −v coun
 
 import heapq
 import math
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .. import _clock
 from ._anytime import Clock
 from ._null_space import NullSpace
 from ._spreading import spread
@@ -54,7 +54,7 @@ class Extender:
     def __call__(self, task: Task, clock: Clock) -> Outcome:
         from ._simplex import extend
 
-        began, children, closed = time.monotonic(), [], 0.0
+        began, children, closed = _clock.now(), [], 0.0
         root = (*self.root, self._projector)
         for pattern, skipped in zip(task.patterns, task.skipped, strict=True):
             signs = signs_of(pattern, self.n)
@@ -72,7 +72,7 @@ class Extender:
             for side, index in np.argwhere(is_open).tolist():
                 child = sorted((*pattern, (1 - 2 * side) * (index + 1)), key=abs)
                 children.append((-float(bounds[side, index]), _upright(tuple(child))))
-        return Outcome(children, closed, time.monotonic() - began)
+        return Outcome(children, closed, _clock.now() - began)
 
 
 class Patterns:

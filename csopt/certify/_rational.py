@@ -18,7 +18,9 @@ def library() -> Any:
     try:
         import flint
     except ImportError as error:
-        message = "exact arithmetic needs python-flint: pip install 'csopt[exact]'"
+        message = (
+            'exact arithmetic needs python-flint (the extra "exact"): pip install python-flint'
+        )
         raise ImportError(message) from error
     return flint
 

@@ -1,10 +1,10 @@
 """The methods that tighten one eigenvalue bracket. Each yields its improvements."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _clock
 from ._anytime import Clock
 from ._bracket import Certificate
 from ._definite import Search, Sweep
@@ -103,10 +103,10 @@ def descend(A: np.ndarray, side: EigenvalueBracket, clock: Clock) -> Steps:
     """Search at ever lower thresholds: the looser the bound, the sooner it is proved."""
     step = (side._proved - side._reached) / 32
     while not side.exact and step > 0:
-        start, before = time.monotonic(), side._proved
+        start, before = _clock.now(), side._proved
         for side in exact_search(A, side, clock, before - step):  # noqa: B020
             yield side
         if side._proved == before:
             return
-        if time.monotonic() - start < clock.remaining / 300:
+        if _clock.now() - start < clock.remaining / 300:
             step *= 1.5

@@ -6,7 +6,6 @@ worker is simply run again. The compiled loops release the GIL, so local workers
 """
 
 import math
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
@@ -18,6 +17,7 @@ from concurrent.futures import (
 )
 from typing import Any, TypeAlias
 
+from .. import _clock
 from .._errors import warn
 from .._memory import free_bytes
 from .._parallel import Parcel, worker_died
@@ -38,12 +38,12 @@ def spread(work: Work, deal: Deal, clock: Clock, task_bytes: int = 0) -> Iterato
     scheduler = clock.scheduler
     patience = math.inf if scheduler.in_process else _SMALL_SECONDS
     until = math.inf
-    while time.monotonic() < until:
+    while _clock.now() < until:
         clock.check()
         if not (tasks := deal(1, patience)):
             return
         yield tasks[0], work(tasks[0], clock)
-        until = min(until, time.monotonic() + patience)  # the first task may have had to compile
+        until = min(until, _clock.now() + patience)  # the first task may have had to compile
 
     if scheduler.executor is not None:
         parcel = Parcel(work)

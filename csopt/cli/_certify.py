@@ -1,13 +1,12 @@
 """`csopt certify`: the library's brackets, and what follows from them in plain words."""
 
-import time
 from argparse import Namespace
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .. import _checks, certify
+from .. import _checks, _clock, certify
 from .._constants import ROBUST_DELTA
 from .._linear import as_linear
 from ._inputs import check_outputs, read_matrix
@@ -71,11 +70,11 @@ def _largest_sparsity(A: Any, args: Namespace, seconds: float) -> _Findings:
 
 def _rising_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _Findings:
     """Try k = 1, 2, … for as long as this method proves recovery."""
-    found, deadline, n = _Findings(), time.monotonic() + seconds, A.shape[1]
+    found, deadline, n = _Findings(), _clock.now() + seconds, A.shape[1]
     method, sparsity = args.method, certify.SparsityBracket(shape=A.shape, lower=0, upper=n)
     for k in range(1, n + 1):
         limits: Any = {"method": method, "workers": args.workers}
-        limits["time_limit"] = max(deadline - time.monotonic(), 1e-3)
+        limits["time_limit"] = max(deadline - _clock.now(), 1e-3)
         if method == "coherence" or (is_complex and method != "lp"):
             bracket: Any = certify.rip(A, min(2 * k, n), **limits)
             found.brackets["rip_2k"] = bracket
@@ -103,7 +102,7 @@ def _rising_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) 
 
 def _at_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _Findings:
     k, method, found = args.k, args.method, _Findings()
-    deadline = time.monotonic() + seconds
+    deadline = _clock.now() + seconds
     _checks.integer(k, "-k", 1, A.shape[1])
     nsp_suits = method != "coherence" and not is_complex
     with_nsp = args.property == "nsp" or (args.property is None and nsp_suits) or method == "lp"
@@ -114,7 +113,7 @@ def _at_sparsity(A: Any, args: Namespace, seconds: float, is_complex: bool) -> _
     def bound(name: str, function: Any, order: int, share: float, **options: Any) -> Any:
         if any(bracket.stopped == "interrupt" for bracket in found.brackets.values()):
             return None
-        limit = share * max(deadline - time.monotonic(), 1e-3)
+        limit = share * max(deadline - _clock.now(), 1e-3)
         options |= {"method": method, "time_limit": limit, "workers": args.workers}
         found.brackets[name] = function(A, order, **options)
         return found.brackets[name]

@@ -81,9 +81,9 @@ def convergence(
 ) -> "Axes":
     """How fast a method closes in, on a logarithmic axis.
 
-    A run is a list of iterates (as `callback=run.append` gathers) or of `Result`s of growing
+    A run is a list of iterates (as `callback=run.append` gathers) or of results of growing
     `max_iter`; `runs` is one, or a dictionary from labels to runs. Drawn is the relative error
-    against `truth`. Without it, `Result`s show their gap (or, if any has none, their residual), and
+    against `truth`. Without it, results show their gap (or, if any has none, their residual), and
     iterates their relative distance to the last one.
 
     >>> import csopt as cs

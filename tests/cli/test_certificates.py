@@ -86,4 +86,4 @@ def test_the_missing_extra_is_named(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "flint", None)
     assert run("verify proof.json A.csv")[0] == 0
     status, _, err = run("verify proof.json A.csv --exact")
-    assert status == 2 and "csopt[exact]" in err
+    assert status == 2 and "pip install python-flint" in err
