@@ -57,6 +57,7 @@ class Table:
     faults: Mapping[int, str] = field(default_factory=dict)  # in the order of the file
     doubts: Mapping[str, int | None] = field(default_factory=dict)
     labels: str | None = None  # what a column of row labels is called, if one was found
+    more_labels: frozenset[int] = frozenset()  # other such columns, which are still in `values`
     variable: str | None = None  # what the whole array is called, if the file says
     may_have_header: bool = False  # whether `header=True` would take the first row away
 
@@ -70,7 +71,7 @@ class Table:
         if name in self.names:
             return self.names.index(name)
         if name == "last":
-            return width - 1
+            return max(set(range(width)) - self.more_labels, default=width - 1)
         if not self.names and name.isdecimal() and int(name) < width:
             return int(name)
         known = listed(self.names) if self.names else f"unnamed: say 0 to {width - 1}, or last"
@@ -85,8 +86,8 @@ class Table:
         return name in self.names or name == self.labels
 
     def positions(self, names: Iterable[str]) -> set[int]:
-        """The columns with these names, but for the row labels, which are left out already."""
-        found = set()
+        """The columns to leave out: those with these names, and any that hold row labels."""
+        found = set(self.more_labels)
         for name in names:
             if self.labels is not None and not self.names and name.isdecimal():
                 raise ValueError(

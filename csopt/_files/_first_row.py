@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from ._grid import Grid
-from ._numbers import is_missing, is_number, is_whole, number, unquoted
+from ._numbers import any_number, is_missing, is_number, is_whole, unquoted
 
 _FEWEST = 3  # any two numbers are in order, and evenly spaced
 _SELDOM_SORTED = 4  # one random row in 24 of this length rises
@@ -30,22 +30,14 @@ class FirstRow:
         self.counts = counts(self.numbers, 0)
 
     @property
-    def is_pandas_header(self) -> bool:
-        """Whether it counts from 0 above numbers that are fractions, or all smaller."""
-        if not self.counts or self.is_whole_alone:
-            return self.counts
-        is_largest = all(value < self._values[-1] for value in self._values_below())
-        return len(self.numbers) >= _FEWEST and is_largest
-
-    @property
     def is_axis(self) -> bool:
         """Whether it is in order and unlike data."""
         return not self.has_fault and self._direction != 0 and self.is_unlike_data
 
     @property
     def is_scale(self) -> bool:
-        """Whether it is an axis beyond doubt: evenly spaced, and of other numbers than the data."""
-        return self.is_axis and self._is_even and (self.is_whole_alone or self._is_apart)
+        """Whether it is an axis beyond doubt: alone in order, evenly spaced, of other numbers."""
+        return self._is_sorted_alone and self.is_even and (self.is_whole_alone or self._is_apart)
 
     @property
     def is_unlike_data(self) -> bool:
@@ -59,7 +51,7 @@ class FirstRow:
             return False
         # A row that falls is common in a clean matrix: a covariance, or a blur.
         rises = length >= _NEVER_SORTED and self._direction > 0
-        return self._is_even or rises or self.counts or counts(self.numbers, 1)
+        return self.is_even or rises or self.counts or counts(self.numbers, 1)
 
     @property
     def is_odd(self) -> bool:
@@ -67,7 +59,7 @@ class FirstRow:
         length = len(self.numbers)
         if self.is_unlike_data or (length > 1 and len(self._below) > 1 and self._is_apart):
             return True
-        if length >= _FEWEST and self.counts:
+        if length >= _FEWEST and self.counts:  # unless the next row counts on from it
             return not counts([*self.numbers, self._below[0][self._columns[0]]], 0)
         return length >= _SELDOM_SORTED and self._direction > 0 and self._is_sorted_alone
 
@@ -83,9 +75,9 @@ class FirstRow:
         return all(_APART * abs(value) < least for value in self._values_below())
 
     @property
-    def _is_even(self) -> bool:
-        steps = [abs(b - a) for a, b in pairwise(self._values)]
-        return len(self._values) >= _SELDOM_SORTED and max(steps) <= _UNEVEN * min(steps)
+    def is_even(self) -> bool:
+        steps = [self._direction * (b - a) for a, b in pairwise(self._values)]
+        return len(self._values) >= _SELDOM_SORTED and 0 < max(steps) <= _UNEVEN * min(steps)
 
     @cached_property
     def _direction(self) -> int:
@@ -101,8 +93,7 @@ class FirstRow:
 
     def _values_in(self, cells: Sequence[str]) -> Iterator[float]:
         for j in self._columns:
-            value = number(cells[j], ".")
-            if value is not None or (value := number(cells[j], ",")) is not None:
+            if (value := any_number(cells[j])) is not None:
                 yield value.real
 
 

@@ -35,14 +35,15 @@ def find_footer(lines: Sequence[Line], delimiter: str | None, options: Options) 
     def has_numbers(line: Line) -> bool:
         return sum(map(is_number, parts(line))) > 1
 
+    # A lone row does not make a table if the lines after it have numbers too.
     for is_row in (starts_with_number, has_numbers, has_number):
         end = next((i + 1 for i in reversed(range(len(lines))) if is_row(lines[i])), len(lines))
         rows, footer = lines[:end], lines[end:]
         if footer and _opens_footer(footer[0], rows, delimiter or vote(rows[-1].text) or ","):
-            numbered = sum(map(has_number, footer))
-            count = len(list(islice(takewhile(is_row, reversed(rows)), numbered + 2)))
-            if count > 1 or not numbered:
-                return end, numbered >= count or count == 1 < len(footer)
+            below = sum(map(has_number, footer))
+            above = len(list(islice(takewhile(is_row, reversed(rows)), below + 2)))
+            if above > 1 or not below:
+                return end, below >= above or (above == 1 and len(footer) > 1)
     return len(lines), False
 
 
@@ -56,10 +57,10 @@ def _opens_footer(line: Line, rows: Sequence[Line], delimiter: str) -> bool:
     as_wide = len(cells) == len(row) > 1
     if as_wide and len(cells) > 2 and all(map(is_number, cells[1:])):
         return False
-    if as_wide and (delimiter != SPACES or any(map(is_missing, cells[1:]))):
-        is_marked = False
-    else:
-        is_marked = bool(_MARKER.match(text))
+    # A line with a row's cells is no marker, though it may start with a label such as "End".
+    has_cells = as_wide and (delimiter != SPACES or any(map(is_missing, cells[1:])))
+    is_marked = not has_cells and bool(_MARKER.match(text))
+    # A blank line is a sign only if the rows themselves have none between them.
     set_apart = (
         line.number > last.number + 1 and len(rows) > 1 and rows[-2].number + 1 == last.number
     )

@@ -13,7 +13,7 @@ class Grid:
 
     def __init__(self, lines: Sequence[Line], delimiter: str) -> None:
         self.delimiter = delimiter
-        self.margin = 0
+        self.margin = 0  # while it is being found
         self.margin = self._empty_columns(lines)
         last = [self.cells(line) for line in lines[-SAMPLE:]]
         is_row = _is_mostly_numbers if _is_mostly_numbers(last[-1]) else _has_number
@@ -36,7 +36,7 @@ class Grid:
         cells, width = self.cells(line), width or self.width
         if len(cells) >= width or self.delimiter == SPACES:
             return cells
-        closed = Line(line.number, f"{line.text}{self.delimiter}0")
+        closed = Line(line.number, f"{line.text}{self.delimiter}0")  # keeps the empty cells
         return self.cells(closed)[:-1][:width]
 
     def first_cell(self, line: Line) -> str:

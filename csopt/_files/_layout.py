@@ -5,27 +5,30 @@ only on evidence. Where the evidence would fit both, the user is warned or asked
 """
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ._contents import Options
 from ._decoding import Line
 from ._first_row import FirstRow, are_distinct_integers, counts
 from ._grid import Grid
 from ._lines import JOINT, SAMPLE, SPACES, split
-from ._numbers import is_missing, is_number, is_quoted, is_whole, is_word, unquoted
+from ._numbers import is_missing, is_number, is_quoted, is_truth, is_whole, is_word, unquoted
 from ._prose import doubtful_header, end_of_prose, find_header
 
 # What pandas and R call a column of row labels.
 _NO_NAME = re.compile(r"|unnamed: 0|\.\.\.1|row[._ ]?(?:names?|labels?)", re.IGNORECASE)
 _LABEL_NAME = re.compile(r"id|index|idx|row|no\.?|nr\.?|obs|#", re.IGNORECASE)
-_IDENTIFIER = re.compile(r".+(?:[._ ][Ii][Dd]|[a-z]I[Dd])|(?i:subject|patient|unnamed: 0\.\d)")
+_IDENTIFIER = re.compile(r".+[a-z]I[Dd]|(?i:(?:.+[._ ])?id|id[._ ].+|subject|patient)")
+# The same, once the table has been loaded and saved again with new labels before them.
+_OLD_LABELS = re.compile(r"unnamed: 0(?:\.\d)?|row[._ ]?names?", re.IGNORECASE)
 # What is written above row labels, and is seldom one of them.
 _CORNER = re.compile(
     r"(?:wave ?(?:length|number)|freq(?:uency)?|time|sample|name|gene|pool|label|class|nm)s?"
     r"(?:[\W_]+[a-z].*)?",
     re.IGNORECASE,
 )
-_AMOUNT = re.compile(r"[^\w\s]{0,2} ?[\d.,]++ ?\D{0,4}")  # such as $1.50 or 12 kg
+# No labels: an amount such as $1.50 or 12 kg, or Fortran's numbers with no space between them.
+_AMOUNT = re.compile(r"[^\w\s]{0,2} ?[\d.,]++ ?[^\d_]{0,4}|(?:[-+]?\d?\.\d++[EeDd][-+]\d++)++")
 
 
 class Layout:
@@ -74,6 +77,7 @@ class Layout:
             if numeric_header:
                 raise ValueError(f"its header has {len(self.names)} names for {grid.width} columns")
             self.names = []
+        self.more_labels = frozenset(self._more_labels() if options.labels is not False else ())
 
     def _first_rows(self, start: int) -> list[list[str]]:
         return [self.grid.cells(line) for line in self.body[start : start + SAMPLE]]
@@ -95,7 +99,7 @@ class Layout:
                 raise ValueError(
                     f"line {place + 1}, column {min(len(names), grid.width) + 1} {fault}: "
                     f"line {place} names {len(names)} columns; "
-                    f"if that is a title, say --skip {place} (skip={place})"
+                    f"if that is a title, say {skip_flag(place)}"
                 )
         return []
 
@@ -114,16 +118,16 @@ class Layout:
         if all(map(is_missing, first)):
             return False
         values = (cell for row in below for cell in row[len(row) > 1 :])
-        if all(is_quoted(cell) and "," not in cell for cell in first) and not all(
-            map(is_quoted, values)
-        ):
+        is_all_quoted = all(is_quoted(cell) and "," not in cell for cell in first)
+        if is_all_quoted and not all(map(is_quoted, values)):
             return True
-        if self.names and (first[0] or not counts(first[1:], 0)):
+        if not self.names and _is_header_with_true(first, below):
+            return True
+        if self.names and (first[0] or not counts(first[1:], 0)):  # only ",0,1,2" replaces them
             if len(first) == grid.width and FirstRow(first, below, grid).is_axis:
-                place = self.body[0].number
                 self.doubts[
                     f"{_quoted(self.body[0])} was read as data, but looks like a second header; "
-                    f"say --skip {place} (skip={place}) or --header no (header=False)"
+                    f"say {skip_flag(self.body[0].number)} or --header no (header=False)"
                 ] = None
             return False
         if len(first) < grid.width:  # R leaves out the name above its row labels
@@ -133,34 +137,52 @@ class Layout:
         row, corner = FirstRow(first, below, grid), unquoted(first[0])
         if row.has_fault:
             return False
+        if self._is_clear_header(row, corner):
+            return True
+        if self._may_be_header(row, corner):
+            self.doubts[
+                f"{_quoted(self.body[0])} was read as data, but looks like a header; "
+                "say --header yes (header=True) or --header no (header=False)"
+            ] = None
+        return False
+
+    def _is_clear_header(self, row: FirstRow, corner: str) -> bool:
+        """Whether the row's words, or its first cell, the `corner`, show that it is a header."""
+        named_rows = self.grid.named_rows
         if _NO_NAME.fullmatch(corner):
             if not self._may_be_labels(1):
                 return row.is_axis
-            is_index = grid.named_rows or self._column_counts(1, 0)
+            is_index = named_rows or self._column_counts(1, 0)
             has_words = any(map(is_word, row.words))
             return is_index or has_words or row.counts or row.is_whole_alone or row.is_odd
         if row.words:
             is_samples = all(word.lower() in {"y", "b"} for word in row.words)
             is_clear = row.is_unlike_data and all(map(is_word, row.words))
             return is_clear or (is_samples and are_distinct_integers(row.numbers))
-        if is_word(corner):
-            if _LABEL_NAME.fullmatch(corner):
-                return are_distinct_integers(row.numbers) or row.is_odd
-            if row.is_scale or (_CORNER.fullmatch(corner) and row.is_odd):
-                return True
-            if row.is_axis and (not grid.named_rows or self._is_unlike_labels(corner)):
-                return True
-        elif row.is_pandas_header:
-            raise ValueError(self._either_row("is either data or a header of numbers"))
-        if row.is_odd and (grid.named_rows or not is_word(corner)):
-            self.doubts[self._either_row("was read as data, but looks like a header")] = None
-        return False
+        if _LABEL_NAME.fullmatch(corner):
+            return are_distinct_integers(row.numbers) or row.is_odd
+        if _CORNER.fullmatch(corner) and (row.is_odd or not named_rows):
+            return True
+        if not (is_word(corner) and row.is_axis):
+            return False
+        if not named_rows:  # the word cannot be a row's label
+            return True
+        return len(self.body) > 2 and (row.is_scale or self._is_unlike_labels(corner))
 
-    def _either_row(self, doubt: str) -> str:
-        return (
-            f"{_quoted(self.body[0])} {doubt}; "
-            "say --header yes (header=True) or --header no (header=False)"
-        )
+    def _may_be_header(self, row: FirstRow, corner: str) -> bool:
+        """Whether a row that can be read as data deserves a warning."""
+        if row.words or _NO_NAME.fullmatch(corner):
+            return False
+        if not is_word(corner):  # pandas numbers unnamed columns from 0
+            return row.is_odd or (row.counts and row.is_whole_alone)
+        if not self.grid.named_rows:
+            return False
+        if row.is_odd or row.is_even:
+            return True
+        if len(row.numbers) < 2 or not are_distinct_integers(row.numbers):
+            return False
+        is_counting = counts(row.numbers, 1) and self._is_unlike_labels(corner)
+        return is_counting or bool(_CORNER.fullmatch(corner))
 
     def _is_unlike_labels(self, corner: str) -> bool:
         """Whether the rows are numbered, as P1, P2, … are, and this is not."""
@@ -196,8 +218,8 @@ class Layout:
             return distinct and not any(is_missing(c) or _AMOUNT.fullmatch(c) for c in column)
         if not are_distinct_integers(column):
             return False
-        values = [cell for row in self._first_rows(0) for cell in self.grid.values(["", *row[1:]])]
-        values = [cell for cell in values if cell]
+        rows = (self.grid.values(["", *row[1:]]) for row in self._first_rows(0))
+        values = [cell for row in rows for cell in row if cell]
         if all(map(is_quoted, column)) and not all(map(is_quoted, values)):
             return True
         if name is not None:
@@ -213,7 +235,9 @@ class Layout:
                 len(column) > 1 and several_names and (fractional or self.grid.delimiter != SPACES)
             ):
                 return self._ask_labels()
-        return counting and len(column) > (2 if fractional else 4) and self._ask_labels()
+        if counting and len(column) > (2 if fractional else 4):
+            self._doubt_labels("counts the rows")
+        return False
 
     def _is_numbered(self) -> bool:
         return self._column_counts(0, 0) or self._column_counts(0, 1)
@@ -222,12 +246,32 @@ class Layout:
         """Whether distinct integers in a first column of this name are row labels."""
         if _LABEL_NAME.fullmatch(name):
             return self._is_numbered() or self._ask_labels()
-        if _IDENTIFIER.fullmatch(name) and len(self.body) > 1:
-            self.doubts[self._either_column(f"was read as data, but is called {name!r}")] = 0
-        is_from_r = name.lower() == "x" and self.grid.width > 2
-        return is_from_r and self._is_numbered() and self._ask_labels()
+        is_from_r = name.lower() == "x" and self.grid.width > 2 and self._is_numbered()
+        if len(self.body) > 1 and (is_from_r or _IDENTIFIER.fullmatch(name)):
+            self._doubt_labels(f"is called {name!r}")
+        return False
+
+    def _more_labels(self) -> Iterator[int]:
+        """The columns after the first that hold row labels. Those that only may, get a warning."""
+        for position, name in enumerate(self.names):
+            j, is_old = position + self.labels, _OLD_LABELS.fullmatch(name)
+            if j == 0 or not (is_old or name == "X" or _IDENTIFIER.fullmatch(name)):  # X is R's
+                continue
+            column = [row[j] for row in self._first_rows(0) if j < len(row)]
+            are_ids = are_distinct_integers(column)
+            if is_old and (are_ids or not any(map(is_number, column))):
+                yield position
+            elif are_ids and len(column) > 1 and (name != "X" or counts(column, 1)):
+                self.doubts[
+                    f"column {name!r} was read as data, but looks like row labels; "
+                    f"to leave it out, say {drop_flag(name)}"
+                ] = position
+
+    def _doubt_labels(self, reason: str) -> None:
+        self.doubts[self._either_column(f"was read as data, but {reason}")] = 0
 
     def _ask_labels(self) -> bool:
+        """Make the first column an error for whoever wants it. Until then it is not labels."""
         self.faults[0] = self._either_column("is either data or row labels")
         if len(self.names) != self.grid.width:  # the columns' numbers depend on the answer
             raise ValueError(self.faults[0])
@@ -239,6 +283,25 @@ class Layout:
             f"column 1 ({shown}, …) {doubt}; "
             "say --labels yes (labels=True) or --labels no (labels=False)"
         )
+
+
+def skip_flag(lines: int) -> str:
+    return f"--skip {lines} (skip={lines})"
+
+
+def drop_flag(name: str) -> str:
+    flag = name if re.fullmatch(r"[\w.]+", name) else repr(name)
+    return f"--drop {flag} (drop={name!r})"
+
+
+def _is_header_with_true(first: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether a row of words has a name such as "true", which is elsewhere the number 1."""
+    if not any(map(is_truth, first)) or not all(is_truth(c) or is_word(c) for c in first):
+        return False
+    cells = [
+        cell for row in below for name, cell in zip(first, row, strict=False) if is_truth(name)
+    ]
+    return not any(map(is_truth, cells))
 
 
 def _quoted(line: Line) -> str:

@@ -24,13 +24,14 @@ _AFTER_DIGIT = 0x80  # a bit that ASCII leaves free
 
 
 def read_market(text: Text, options: Options) -> Any:
-    lines = (line for block in text.blocks() for line in block.lines() if line.text.strip())
-    banner = next(lines).text.lower().split()
-    if len(banner) != 5 or banner[1] != "matrix" or banner[3] not in _CELLS:
+    lines = (line for block in text.blocks() for line in block.lines())
+    banner = next(line.text for line in lines if re.match(r"(?i)\s*+\S*%matrixmarket", line.text))
+    _, *words = banner.lower().split()
+    if len(words) != 4 or words[0] != "matrix" or words[2] not in _CELLS:
         raise ValueError(
             "its first line should read like '%%MatrixMarket matrix coordinate real general'"
         )
-    layout, field, symmetry = banner[2:]
+    _, layout, field, symmetry = words
     is_sparse = layout == "coordinate"
     rows = ((line.number, cells) for line in lines if (cells := _cells(line.text)))
     place, sizes = next(rows, (0, []))
@@ -40,7 +41,6 @@ def read_market(text: Text, options: Options) -> Any:
     options.admit((m, n), *stored)
     if symmetry != "general" and m != n:
         raise ValueError(f"a {symmetry} matrix must be square, but this is {m}×{n}")
-
     if m * n == 0:
         raise ValueError(f"it is empty: its size is {m}×{n}")
 
@@ -48,10 +48,14 @@ def read_market(text: Text, options: Options) -> Any:
     expected = stored[0] if stored else m * n if symmetry == "general" else triangle
     kind = "real" if field in {"integer", "double"} else field
     header = f"%%MatrixMarket matrix {layout} {kind} {symmetry}\n{' '.join(sizes)}\n"
-    entries = _Entries(expected, (m, n) if is_sparse else (), _CELLS[field], options.decimal or ".")
-    matrix = entries.read_quickly(header, text.blocks(place + 1))
-    if matrix is None:
-        matrix = entries.read_by_cell(header, text.blocks(place + 1))
+    entries = _Entries((m, n) if is_sparse else (), _CELLS[field], options.decimal or ".")
+    matrix = entries.streamed(header, text.blocks(place + 1), expected)
+    if matrix is None:  # go over it cell by cell, which names any fault
+        blocks = list(map(entries.rewritten, text.blocks(place + 1)))
+        if (count := sum(block.length for block in blocks)) != expected:
+            raise ValueError(f"it declares {expected} entries, but has {count} lines of them")
+        whole = header + "".join(block.text for block in blocks)
+        matrix = scipy.io.mmread(io.BytesIO(whole.encode()), spmatrix=False)
     values = double(matrix)
     if is_sparse and symmetry != "general" and values.nnz < matrix.nnz:
         raise ValueError(
@@ -62,53 +66,48 @@ def read_market(text: Text, options: Options) -> Any:
 
 
 class _Entries:
-    """`expected` lines, each of an index up to each of `limits`, and then so many `values`."""
+    """Lines that hold an index up to each of `limits`, and then so many `values`."""
 
-    def __init__(self, expected: int, limits: tuple[int, ...], values: int, mark: str) -> None:
-        self._expected, self._limits, self._mark = expected, limits, mark
-        self._width = len(limits) + values
+    def __init__(self, limits: tuple[int, ...], values: int, mark: str) -> None:
+        self._limits, self._mark, self._width = limits, mark, len(limits) + values
         cells = rb"[ \t]+".join([b"0"] * len(limits) + [_PLAIN_NUMBER] * values)
         self._plain = re.compile(rb"[ \t]*%s[ \t]*\n" % cells)
         self._seen = re.compile(b"")
 
-    def read_quickly(self, header: str, blocks: Iterator[Block]) -> Any:
-        """The matrix, or None at any fault. SciPy parses while the next block is checked."""
-        count, is_whole = 0, False
+    def streamed(self, header: str, blocks: Iterator[Block], expected: int) -> Any:
+        """The matrix, or None at any fault. SciPy parses one block while the next is checked."""
+        is_whole = False
 
         def texts() -> Iterator[str]:
-            nonlocal count, is_whole
+            nonlocal is_whole
             yield header
-            with suppress(ValueError):
+            count = 0
+            with suppress(ValueError):  # no error may pass through SciPy's threads
                 for block in blocks:
-                    if self._mark == "." and self._is_plain(block.text):
-                        text, lines = block.text, block.length
-                    else:
-                        text = self._checked(block)
-                        lines = text.count("\n")
-                    if (count := count + lines) > self._expected:
+                    plain = block if self._is_plain(block.text) else self.rewritten(block)
+                    if (count := count + plain.length) > expected:
                         return
-                    yield text
-                is_whole = count == self._expected
+                    yield plain.text
+                is_whole = count == expected
 
-        # SciPy asks for a kilobyte at a time, but takes all that it is given.
+        # SciPy asks for a kilobyte at a time but takes a whole block, which saves a tenth of the
+        # time. It does not promise to. If it drops or refuses the excess, None is returned.
         pieces = map(str.encode, filter(None, texts()))
         stream = SimpleNamespace(read=lambda _: next(pieces, b""))
         try:
             matrix = scipy.io.mmread(stream, spmatrix=False)
-        except (ValueError, OverflowError):  # a line's form does not show an index out of range
+        except (ValueError, OverflowError, TypeError, AttributeError, RuntimeError):
             return None
         is_finite = np.isfinite(matrix.data if self._limits else matrix).all()
         return matrix if is_whole and is_finite else None
 
-    def read_by_cell(self, header: str, blocks: Iterator[Block]) -> Any:
-        texts = list(map(self._checked, blocks))
-        if (count := sum(text.count("\n") for text in texts)) != self._expected:
-            raise ValueError(f"it declares {self._expected} entries, but has {count} lines of them")
-        return scipy.io.mmread(io.BytesIO("".join([header, *texts]).encode()), spmatrix=False)
-
     def _is_plain(self, text: str) -> bool:
-        """A million lines have a handful of forms, and it is fastest to look for those seen."""
-        if not text.isascii():
+        """Whether SciPy would read every line rightly.
+
+        Without their digits, a million lines have only a handful of forms. Each form is checked
+        once, and later blocks are matched against those already seen.
+        """
+        if self._mark != "." or not text.isascii():
             return False
         if self._seen.fullmatch(forms := _forms(text)):
             return True
@@ -118,7 +117,7 @@ class _Entries:
         self._seen = re.compile(b"(?:%s)*+" % b"|".join(map(re.escape, distinct)))
         return True
 
-    def _checked(self, block: Block) -> str:
+    def rewritten(self, block: Block) -> Block:
         """The block's entries in plain form, read cell by cell."""
         plain = []
         for line, text in block.lines():
@@ -140,7 +139,7 @@ class _Entries:
                         f"line {line}, column {column + 1}: {cell!r} is not a real number"
                     )
             plain.append(" ".join(cells) + "\n")
-        return "".join(plain)
+        return Block(block.number, len(plain), "".join(plain))
 
 
 def _cells(text: str) -> list[str]:

@@ -1,5 +1,6 @@
 """MATLAB's files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import IO, Any, NoReturn
 
@@ -25,9 +26,7 @@ def read_mat(file: IO[bytes], options: Options) -> Contents:
             return _admitted(stored(name), options)
 
         if kind == "struct" and shape == (1, 1):
-            return Variable(
-                (), partial(_refuse, kind), cache(lambda: _fields(stored(name), options))
-            )
+            return _other(kind, cache(lambda: _fields(stored(name), options)))
         return Variable(shape, load) if kind in _NUMERIC else _other(kind)
 
     listing = scipy.io.whosmat(file)
@@ -40,9 +39,7 @@ def _fields(struct: Any, options: Options) -> dict[str, Variable]:
     for name in struct.dtype.names or ():
         value = struct[name].item()
         if value.dtype.names and value.size == 1 and type(value) is np.ndarray:
-            fields[name] = Variable(
-                (), partial(_refuse, "struct"), partial(_fields, value, options)
-            )
+            fields[name] = _other("struct", partial(_fields, value, options))
         elif value.dtype.kind in "biufc":
             fields[name] = Variable(value.shape, partial(_admitted, value, options))
         else:
@@ -55,8 +52,8 @@ def _admitted(values: Any, options: Options) -> Any:
     return double(values)
 
 
-def _other(kind: str) -> Variable:
-    return Variable((), partial(_refuse, kind))
+def _other(kind: str, fields: Callable[[], dict[str, Variable]] = dict) -> Variable:
+    return Variable((), partial(_refuse, kind), fields)
 
 
 def _refuse(kind: str) -> NoReturn:
@@ -90,7 +87,10 @@ def read_hdf5(file: IO[bytes], options: Options) -> Contents:
         is_array = _class(node) and any(_class(node[name]) is None for name in found)
         return {} if is_array else found
 
-    return members(h5py.File(file, "r"))
+    root = h5py.File(file, "r")
+    if any("OCTAVE_NEW_FORMAT" in root[name].attrs for name in members(root)):  # all transposed
+        raise ValueError("it is in Octave's HDF5 format; in Octave, load it and use save -v7")
+    return members(root)
 
 
 def _class(node: Any) -> str | None:

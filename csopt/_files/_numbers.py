@@ -30,17 +30,17 @@ SPREADSHEET_ERROR = (
     r"#(?:[A-ZА-Я]/[A-ZА-Я]\b|NV|[¡¿]?[A-ZÀ-ÞА-Я/0]{3,12}[!?]|#++(?=[,;\t]\s*[-+]?\d))"
 )
 _NOT_FINITE = r"(?:[qs]?nan(?:\(\w*\))?|inf(?:inity)?|∞)"
-# What instruments write for a reading that they did not get. Nd is an element, and may be a name.
+# What instruments write for a reading that they did not get. Nd and Na are elements.
 _NO_READING = (
     r"(?-i:ND|nd)|n/d|n\.d|bdl|b[ld]o?q|undet(?:ermined|ected|\.)?|undefined|invalid|no c[tq]"
     r"|not? (?:detected|determined|measured|available|data|value|signal)"
     r"|below (?:lo[dq]|detection.*)"
-    r"|ov(?:erflow|rflw|er)|[<>≤≥]=? ?(?:[\d.,]++(?:e[-+]?\d++)?|l?lo[dq]|m?dl|min|max)"
+    r"|overflow|ovrflw|(?-i:OVER)|[<>≤≥]=? ?(?:[\d.,]++(?:e[-+]?\d++)?|l?lo[dq]|m?dl|min|max)"
 )
 _MISSING = re.compile(
     rf"\(?[-+]?{_NOT_FINITE}(?:\*?[ij]| ?[-+] ?(?:{_NOT_FINITE}|{_REAL})\*?(?:im|i|j))?\)?"
-    rf"|{_NO_READING}|n/?a|n\.[ad]\.|<na>|na_[a-z]+_|\\n|null|none|missing|indeterminate|err:\d+|[-?.*#]*"
-    rf"|{SPREADSHEET_ERROR}",
+    rf"|{_NO_READING}|(?-i:NA|na|nA)|n/a|n\.[ad]\.|<na>|na_[a-z]+_|\\n|null|none|missing"
+    rf"|indeterminate|err:\d+|[-?.*#]*|{SPREADSHEET_ERROR}",
     re.IGNORECASE,
 )
 
@@ -78,11 +78,14 @@ def number(cell: str, mark: str, *, sure: bool = False) -> float | complex | Non
     return value if cmath.isfinite(value) else None
 
 
+def any_number(cell: str) -> float | complex | None:
+    """The number in a cell under either decimal mark."""
+    return value if (value := number(cell, ".")) is not None else number(cell, ",")
+
+
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number under either decimal mark."""
-    if _ORDINARY.fullmatch(cell):  # a wide table has thousands to check
-        return True
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    # The pattern is a shortcut: a wide table has thousands of cells to check.
+    return bool(_ORDINARY.fullmatch(cell)) or any_number(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -92,8 +95,12 @@ def is_missing(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether the cell is a name: not a number, a mistyped one, or a stand-in for one."""
-    mistyped = re.match(r"[^A-Za-z]{0,2}\d|.[.,]\d", unquoted(cell))
+    mistyped = re.match(r"[^A-Za-z]{0,2}\d|[OoIl][.,]\d", unquoted(cell))  # O.5, but not x.1
     return not (mistyped or is_missing(cell) or is_number(cell))
+
+
+def is_truth(cell: str) -> bool:
+    return unquoted(cell).lower() in _TRUTHS
 
 
 def is_whole(cell: str) -> bool:

@@ -6,7 +6,7 @@ A struct or a cell array is followed by its members, which are written like vari
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -32,6 +32,7 @@ class _Entry:
     keywords: dict[str, str]
     dimensions: tuple[int, ...]  # of an array that is written column by column
     numbers: str
+    members: Sequence["_Entry"] = ()
 
     def size(self, keyword: str) -> int:
         if not self.keywords.get(keyword, "").isdecimal():
@@ -66,7 +67,7 @@ def read_octave(text: Text, options: Options) -> Contents:
         rows, columns = table.values.shape
         if "rows" not in first.keywords or (rows + header, columns + labels) == first.shape:
             return replace(table, variable=first.name, may_have_header=False)
-    return dict(_variables(iter(entries), options))
+    return {entry.name: _variable(entry, options) for entry in _nested(iter(entries))}
 
 
 def _entry(name: str, kind: str, text: str) -> _Entry:
@@ -79,27 +80,34 @@ def _entry(name: str, kind: str, text: str) -> _Entry:
     return _Entry(name.strip(), kind.strip(), keywords, dimensions, text[start:])
 
 
-def _variables(
-    entries: Iterator[_Entry], options: Options, count: int | None = None
-) -> list[tuple[str, Variable]]:
-    """The next `count` variables, each with its members; or all that are left."""
-    found: list[tuple[str, Variable]] = []
+def _nested(entries: Iterator[_Entry], count: int | None = None) -> list[_Entry]:
+    """The next `count` entries, each with its members; or all that are left."""
+    found: list[_Entry] = []
     while len(found) != count and (entry := next(entries, None)):
-        members = _variables(entries, options, _members(entry))
-        if entry.kind == "lazy_index":  # what find returns
-            variable = members[0][1]
-        elif entry.kind == "scalar struct" or (entry.kind == "struct" and not entry.dimensions):
-            variable = Variable((), partial(_load, entry, options), partial(dict, members))
-        else:
-            shape = entry.shape if _NUMERIC.fullmatch(entry.kind) else ()
-            variable = Variable(shape, partial(_load, entry, options))
-        found.append((entry.name, variable))
+        found.append(replace(entry, members=_nested(entries, _member_count(entry))))
     if count is not None and len(found) < count:
         raise ValueError("it is cut short: one of Octave's structs or cells lacks members")
     return found
 
 
-def _members(entry: _Entry) -> int:
+def _variable(entry: _Entry, options: Options) -> Variable:
+    if entry.kind == "lazy_index":  # what find returns
+        return _variable(entry.members[0], options)
+    fields = {name: _variable(field, options) for name, field in _fields(entry).items()}
+    shape = entry.shape if _NUMERIC.fullmatch(entry.kind) else ()
+    return Variable(shape, partial(_load, entry, options), lambda: fields)
+
+
+def _fields(entry: _Entry) -> dict[str, _Entry]:
+    """The fields of a single struct. Any other entry has none."""
+    members = entry.members if entry.kind in {"struct", "scalar struct"} else ()
+    if entry.kind == "struct" and all(member.kind == "cell" for member in members):
+        # Each field is a cell with a value for each struct of an array, even of an array of one.
+        return {cell.name: cell.members[0] for cell in members if len(cell.members) == 1}
+    return {member.name: member for member in members}
+
+
+def _member_count(entry: _Entry) -> int:
     """How many of the entries that follow belong to this one."""
     if entry.kind == "cell":
         return math.prod(entry.shape)
@@ -168,8 +176,10 @@ def _sparse(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: An
 
 def _range(entry: _Entry, options: Options) -> np.ndarray:
     base, limit, step = _numbers(entry, 1, 3)[0].tolist()
-    # Without a step, the limit is the length. 0:0.1:0.3 reaches its limit only to within rounding.
-    steps = (limit - base) / step * (1 + 4 * np.finfo(float).eps) if step else limit - 1
+    steps = limit - 1  # without a step, the limit is the length
+    if step:  # 1.8:0.05:1.9 reaches its limit only to within the rounding of its ends
+        rounding = 3 * np.finfo(float).eps * max(abs(base), abs(limit))
+        steps = (limit - base) / step + min(rounding / abs(step), 0.5)
     options.admit((1, length := max(math.floor(steps) + 1, 0)))
     values = base + step * np.arange(length)
     return (np.clip(values, *sorted([base, limit])) if step else values)[None]

@@ -23,6 +23,12 @@ _SPELLED = re.compile(
     r"|deg.*|arb.*|au|cps|rpm|px|od|percent|unitless|dimensionless",
     re.IGNORECASE,
 )
+# Either a reading that failed or, as "failed" may be, the name of a column.
+_FAILURE = re.compile(
+    r"fail(?:ed|ure)?|err\.?|saturated|overload|(?:over|under|out of) ?range|timeout|absent"
+    r"|omit(?:ted)?|excluded|rejected|unknown|void|over|na",
+    re.IGNORECASE,
+)
 _NO_UNIT = {"", "-", "--", "1", "none"}
 _HEADER_LINES = 3  # names, units and comments; a longer run of fitting lines is of settings
 
@@ -35,7 +41,8 @@ def end_of_prose(lines: Sequence[Line], grid: Grid) -> int:
             end = i + 1
             continue
         cells = [cell for cell in grid.cells(line) if cell != '""']
-        may_be_title = not grid.named_rows and any(map(is_word, cells[:1]))
+        may_be_row = grid.named_rows and len(grid.row(line)) == grid.width
+        may_be_title = not may_be_row and any(map(is_word, cells[:1]))
         if not may_be_title and any(is_number(cell) or is_missing(cell) for cell in cells):
             break
     while 0 < end < len(lines) and _is_faulty_row(lines, end - 1, grid):
@@ -61,7 +68,7 @@ def doubtful_header(above: Sequence[Line], grid: Grid) -> Line | None:
     if not run or _is_units(run[-1], grid):
         return None
     words = grid.values(grid.cells(run[-1]))
-    if len(set(words)) == 1 < len(words):
+    if len(set(words)) == 1 and (len(words) > 1 or _FAILURE.fullmatch(unquoted(words[0]))):
         return run[-1]
     if len(run) > _HEADER_LINES or not _has_header(above, len(above) - 1, grid):
         return None
@@ -88,7 +95,7 @@ def _is_prose(line: Line, grid: Grid) -> bool:
     fits = len(cells) == grid.width
     if any(map(is_number, grid.values(cells))):  # words are at home in a column of text
         cells = [c for j, c in enumerate(cells) if j in grid.numeric or not 0 < j < grid.width]
-    words = sum(map(is_word, cells))
+    words = sum(map(is_word, cells))  # the more the line looks like a row, the more it needs
     if grid.named_rows:
         return words > 2 and (not fits or grid.delimiter == SPACES)
     if not fits:
@@ -102,15 +109,14 @@ def _is_faulty_row(lines: Sequence[Line], i: int, grid: Grid) -> bool:
     values, has_header = grid.values(cells), _has_header(lines, i, grid)
     if len(cells) != grid.width or not values or (i > 0 and _is_units(line, grid)):
         return False
-    if has_header and grid.named_rows and _are_alike(cells[0], lines[i + 1], grid, loosely=True):
-        return True
-    if grid.named_rows and _are_alike(cells[0], lines[i + 1], grid):
+    if grid.named_rows and _are_alike(cells[0], lines[i + 1], grid, has_header):
         return True
     if re.search("[:=]", "".join(values)) or not any(values[1:] or values):  # a setting, or a title
         return False
-    if any(map(is_number, values)):
+    if any(map(is_number, values)):  # a header would not repeat a name
         words = [value for value in values if is_word(value)]
         return has_header or len(set(words)) < len(words)
+    # All words: a row only if the line above or below has the very same ones.
     neighbours = [grid.row(lines[j]) for j in (i - 1, i + 1) if j >= 0]
     return (grid.named_rows or grid.width == 1) and values in map(grid.values, neighbours)
 
@@ -127,14 +133,14 @@ def _has_header(lines: Sequence[Line], i: int, grid: Grid) -> bool:
     return len(names) == grid.width and not (is_sentence or is_setting)
 
 
-def _are_alike(label: str, below: Line, grid: Grid, *, loosely: bool = False) -> bool:
-    """Whether a label is of a kind with the next: A1 with A2, or `loosely` with B7 too."""
+def _are_alike(label: str, below: Line, grid: Grid, has_header: bool) -> bool:
+    """Whether a label is of a kind with the next: A1 with A2; under a header, also with B7."""
     labels = unquoted(label), unquoted(grid.first_cell(below))
     numbered = [bool(re.search(r"\d", label)) for label in labels]
-    if loosely:
-        is_label = bool(labels[0]) and not _SPELLED.fullmatch(labels[0])
-        return all(numbered) or (is_label and not any(numbered) and grid.delimiter != SPACES)
-    return all(numbered) and len({re.sub(r"\d++", "0", label) for label in labels}) == 1
+    if all(numbered):
+        return has_header or len({re.sub(r"\d++", "0", label) for label in labels}) == 1
+    is_label = bool(labels[0]) and not _SPELLED.fullmatch(labels[0])
+    return has_header and is_label and not any(numbered) and grid.delimiter != SPACES
 
 
 def _is_units(line: Line, grid: Grid) -> bool:

@@ -29,6 +29,7 @@ _COMPRESSIONS = {
     "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P)",
     "lzma": rb"\xfd7zXZ\0",
 }
+_MARKET = re.compile(r"(?:\s*+[%#].*+\n)*?\s*+\S*%matrixmarket", re.IGNORECASE)
 _SIGNATURE_BYTES = 520  # HDF5's comes last, after MATLAB's header
 _TEXT_BYTES_PER_ENTRY = 32  # a number at full precision, and its delimiter
 
@@ -144,7 +145,7 @@ def pick(contents: Contents, name: str | None, drop: Sequence[str] = ()) -> Any:
     dropped = contents.positions(drop)
     if name is None or name == contents.variable:
         return contents.without(dropped)
-    if (position := contents.position(name)) in dropped:
+    if (position := contents.position(name)) in dropped - contents.more_labels:
         raise ValueError(f"column {name!r} is both asked for and dropped")
     return contents.column(position)
 
@@ -200,7 +201,7 @@ def _contents(file: IO[bytes], name: str, options: Options) -> Contents:
 
 
 def _text_contents(text: Text, name: str, options: Options) -> Contents:
-    if re.match(r"\s*+\S*%matrixmarket", text.start(), re.IGNORECASE):
+    if _MARKET.match(text.start()):
         from ._market import read_market
 
         return Table(read_market(text, options))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ._decoding import Block, Line
-from ._layout import Layout
+from ._layout import Layout, drop_flag, skip_flag
 from ._lines import COMMENT_MARKS, SPACES, significant
 from ._numbers import is_missing, is_number, is_word, number, unquoted
 
@@ -47,7 +47,9 @@ class Rows:
             text = text if delimiter == "," else text.replace(",", ".")
         if not (first := re.search(r"\S", text)):
             return None
-        # Every column is passed to NumPy, so that it refuses a ragged row.
+
+        # NumPy gets every column, so that it refuses a ragged row. Converters keep it from
+        # parsing labels and faulty columns (`len` takes any text), and check the empty margins.
         start = self.grid.margin + self.layout.labels
         count = stop = start + self.width
         line = text[first.start() : text.index("\n", first.start())]
@@ -132,8 +134,7 @@ class Rows:
             position = column - layout.labels
             name = layout.names[position] if layout.names else str(position)
             if name:
-                flag = name if re.fullmatch(r"[\w.]+", name) else repr(name)
-                cures.append(f"to leave the column out, say --drop {flag} (drop={name!r})")
+                cures.append(f"to leave the column out, say {drop_flag(name)}")
             if column == 0 and (is_word(cell) or not name):
                 cures.append("if it holds row labels, say --labels yes (labels=True)")
         elif not is_missing(cell):
@@ -149,18 +150,16 @@ class Rows:
         fits = len(cells) == self.grid.width
         if line != self.layout.body[0]:
             is_note = not (fits or re.search(r"\d", line.text) or any(map(is_missing, cells)))
-            return ["start a note with #"] if is_note else []
+            return ["if it is a note within one table, start it with #"] if is_note else []
         if self.layout.names:
             is_words = fits and not any(map(is_number, cells))
-            return [f"if it is the header, {_skip(line.number - 1)}"] if is_words else []
+            return [f"if it is the header, say {skip_flag(line.number - 1)}"] if is_words else []
+        if self.grid.width == 1 and self._is_text(0):  # the next line would fail in its turn
+            return []
         if fits:
             return ["if the line is a header, say --header yes (header=True)"]
         is_factor_or_entries = is_number(cells[0]) and re.search(r"[*×:]", line.text)
-        return [] if is_factor_or_entries else [f"if it is a title, {_skip(line.number)}"]
-
-
-def _skip(lines: int) -> str:
-    return f"say --skip {lines} (skip={lines})"
+        return [] if is_factor_or_entries else [f"if it is a title, say {skip_flag(line.number)}"]
 
 
 def _require_empty(cell: str) -> float:

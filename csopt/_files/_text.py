@@ -16,18 +16,30 @@ from ._numbers import EITHER_MARK, number, unquoted
 from ._rows import Rows
 
 _SCALE = re.compile(r"\s*+(?:(1\.0++e[-+]\d{2,3}) *+\*|Common scale factor is ([\d.e+-]++))\s*+")
-_COLUMN_GROUP = re.compile(r"\s*+Columns \d++ (?:through|and) \d++:?\s*+")
+# How a program's printout begins, where its lines are not the rows of a table.
+_PRINTOUTS = {
+    r"Columns \d++ (?:through|and) \d++:?\s*+$": (
+        "the columns are in groups, as MATLAB prints them; save the matrix with save or writematrix"
+    ),
+    r"\[1\] ++[-\d]|\[,1\] ": "it is as R prints an array; save the array with write.csv",
+    r"(?:\w++ *+(?:=|<-) *+)?(?:[\w.]++\()?(?:\[ *+\[ *+[-+.]*+\d|\[ *+[-+.]*+\d[^\])]*+$)": (
+        "the numbers are in brackets, as in code or JSON; leave only the numbers, a row to a line"
+    ),
+}
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|mean|average", re.IGNORECASE)
+_SUMMARY_ROWS = 4  # such as Mean, SD, Min and Max
 
 
 def read_table(text: Text, options: Options) -> Table:
     blocks, gap = _ends(text, options.skip + 1)
     layout, scale, last = _survey(text, blocks, options)
-    if gap and not layout.body[0].number < gap < layout.body[-1].number:  # an end had no rows
+    # If either end held no row, as under a very long title, all of the file must be looked at.
+    if gap and not layout.body[0].number < gap < layout.body[-1].number:
         layout, scale, last = _survey(text, list(text.blocks(options.skip + 1)), options)
     del blocks
     first = layout.body[0].number
     if options.labels is None:
-        _refuse_totals(layout)
+        _check_totals(layout)
     rows = Rows(layout, options.decimal or _decimal_mark(text, last, layout))
     parts = map(rows.read, text.blocks(first, last))
     values = _stacked(parts, last - first + 1, rows.width, options)
@@ -35,7 +47,13 @@ def read_table(text: Text, options: Options) -> Table:
         values = values * scale if scale > 1 else values / float(f"{1 / scale:.15g}")
     labels = layout.corner if layout.labels and (layout.names or options.labels is None) else None
     return Table(
-        values, layout.names, rows.faults, layout.doubts, labels, may_have_header=not layout.names
+        values,
+        layout.names,
+        rows.faults,
+        layout.doubts,
+        labels,
+        layout.more_labels,
+        may_have_header=not layout.names,
     )
 
 
@@ -60,7 +78,7 @@ def _survey(text: Text, blocks: Sequence[Block], options: Options) -> tuple[Layo
     delimiter = options.delimiter
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0].text)):  # Excel's
         delimiter, lines = delimiter or declared[1], lines[1:]
-    lines, scale = _without_scale(lines)
+    lines, scale = _without_scale(lines, options)
     if not lines:
         raise ValueError("it holds no numbers")
     end, is_doubtful = find_footer(lines, delimiter, options)
@@ -81,15 +99,13 @@ def _lines(blocks: Iterable[Block]) -> Iterator[Line]:
     return (line for block in blocks for line in significant([block])[0])
 
 
-def _without_scale(lines: list[Line]) -> tuple[list[Line], float]:
-    """Take out the factor, such as "1.0e+03 *", that MATLAB prints above a matrix."""
+def _without_scale(lines: list[Line], options: Options) -> tuple[list[Line], float]:
+    """Take out the factor, such as "1.0e+03 *", that MATLAB prints; refuse other printouts."""
     scale = 1.0
     for i, line in enumerate(lines):
-        if _COLUMN_GROUP.fullmatch(line.text):
-            raise ValueError(
-                f"line {line.number}: the columns are in groups, as MATLAB prints them; "
-                "save the matrix with save or writematrix"
-            )
+        for start, fault in _PRINTOUTS.items():
+            if not options.labels and re.match(start, line.text.lstrip()):
+                raise ValueError(f"line {line.number}: {fault}")
         if scale == 1 and (factor := _SCALE.fullmatch(line.text)):
             scale, lines = float(factor[1] or factor[2]), lines[:i] + lines[i + 1 :]
         elif re.match(r"\s*+[-+.]*+\d", line.text):
@@ -148,12 +164,14 @@ def _decimal_mark(text: Text, last: int, layout: Layout) -> str:
     )
 
 
-def _refuse_totals(layout: Layout) -> None:
-    last = layout.body[-1]
-    label = unquoted(layout.grid.first_cell(last))
-    is_total = re.fullmatch(r"(?i)(grand )?totals?:?|sum|mean|average", label)
-    if is_total and len(layout.body) > 1 and layout.grid.width > 1:
-        raise ValueError(
-            f"line {last.number} is labelled {label!r}; remove it if it sums up the others, "
-            "or say --labels yes (labels=True) to read it as data"
-        )
+def _check_totals(layout: Layout) -> None:
+    """Refuse a last row called Total or Mean, and warn of one that a few more rows follow."""
+    for line in layout.body[1:][-_SUMMARY_ROWS:] if layout.grid.width > 1 else ():
+        if _TOTAL.fullmatch(label := unquoted(layout.grid.first_cell(line))):
+            doubt = (
+                f"line {line.number} is labelled {label!r}; remove it if it sums up the others, "
+                "or say --labels yes (labels=True) to read it as data"
+            )
+            if line == layout.body[-1]:
+                raise ValueError(doubt)
+            layout.doubts[doubt] = None

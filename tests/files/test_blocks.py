@@ -66,7 +66,7 @@ def test_the_libraries_read_what_is_read_cell_by_cell(read, monkeypatch, make):
     fast = [outcome(read, text, name, drop=drop) for text, name, drop in cases]
     assert 25 < sum(isinstance(found, list) for found in fast) < 225
     monkeypatch.setattr(_rows.Rows, "_plain", lambda *_: None)
-    monkeypatch.setattr(_market._Entries, "read_quickly", lambda *_: None)
+    monkeypatch.setattr(_market._Entries, "streamed", lambda *_: None)
     monkeypatch.setattr(_libsvm, "_plain", lambda *_: None)
     for (text, name, drop), found in zip(cases, fast, strict=True):
         assert outcome(read, text, name, drop=drop) == found, text
@@ -74,7 +74,7 @@ def test_the_libraries_read_what_is_read_cell_by_cell(read, monkeypatch, make):
 
 def test_plain_files_are_not_read_cell_by_cell(read, monkeypatch):
     monkeypatch.delattr(_rows.Rows, "_row")
-    monkeypatch.delattr(_market._Entries, "_checked")
+    monkeypatch.delattr(_market._Entries, "rewritten")
     monkeypatch.delattr(_libsvm, "_checked")
     expected = [[1.5, 0], [-2e-30, 4]]
     for text in [
@@ -137,6 +137,16 @@ def test_matrix_market_of_many_blocks_with_one_odd_line(read, monkeypatch, symme
     assert read(text.replace("E-30", "D-30\n% note\n")) == matrix.tolist()
     with pytest.raises(ValueError, match="lines of them"):
         read(text + "\n" * 300 + "1 1 1\n")
+
+
+def test_matrix_market_if_scipy_took_only_what_it_asked_for(read, monkeypatch):
+    def strict(stream, **options):
+        pieces = iter(lambda: stream.read(64)[:64], b"")
+        return mmread(io.BytesIO(b"".join(pieces).rstrip() + b"\n"), **options)
+
+    mmread = scipy.io.mmread
+    monkeypatch.setattr(scipy.io, "mmread", strict)
+    assert read("%%MatrixMarket matrix array real general\n40 1\n" + "2.5\n" * 40) == [2.5] * 40
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])

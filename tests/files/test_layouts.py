@@ -30,7 +30,10 @@ def table(header=None, labels=None, delimiter=","):
         table(",0.3,0.1,0.2,0.4", "0 1 2"),
         table("\t0.3\t0.1\t0.2\t0.4", "oak ash elm", "\t"),
         table("610.5 620.5 630.5 640.5", "s1 s2 s3", " "),
+        table("Table 2\nrun p q r s", "R1 R2 R3", " "),
+        table("probe,p,q,r,s", "1007_s_at 1053_at 117_at"),
         table("fat,850.5,852.5,854.5"),
+        table("Wavelength,0.1,0.5,0.2"),
         table("850.5,852.5,854.5,fat"),
         table("row.names,p,q,r,s", "7 9 12"),
         table('"Row_Names","p","q","r","s"', "1 2 3"),
@@ -52,7 +55,8 @@ def test_one_table_in_many_settings(read, text):
 
 
 @pytest.mark.parametrize(
-    "header", ["512.0,513.0,515.0,516.0", "4000,3998,3996,3994", "0.1,0.2,0.4,0.8", "71,12,40,33"]
+    "header",
+    ["512.0,513.0,515.0,516.0", "4000,3998,3996,3994", "0.1,0.2,0.4,0.8", "71,12,40,33", "0,1,2,3"],
 )
 def test_a_first_row_that_is_only_suspicious_stays_with_a_warning(read, header):
     everything = [list(map(float, header.split(","))), *ROWS]
@@ -70,6 +74,12 @@ def test_a_first_row_that_is_only_suspicious_stays_with_a_warning(read, header):
         (table("Some four word title\n400 410 420 430", None, " "), "--skip 2", {"skip": 2}, 3),
         (table("p,q,r,s\nlow,low,high,low"), "line 2 .* taken for a header", {"header": True}, 3),
         ("Ct\nfailed\n20.5\n21.5\n", "line 2 .* taken for a header", {"header": True}, 2),
+        ("Saturated\n20.5\n21.5\n", "line 1 .* taken for a header", {"header": True}, 2),
+        ("Na\n20.5\n21.5\n", "line 1 .* taken for a header", {"header": True}, 2),
+        ("w,p\nA1,2\nA2,4\nMean,3\nSD,1", "line 4 is labelled 'Mean'", {"labels": True}, 4),
+        (table(",id,p,q,r,s", "a,7 b,9 c,8"), "--drop id", {"drop": "id"}, 3),
+        (table(",X,p,q,r,s", "1,1 2,2 3,3"), "--drop X", {"drop": "X"}, 3),
+        (table("ID_REF,p,q,r,s", "711 714 712"), "--labels", {"labels": True}, 3),
         (table("plot_id,p,q,r,s", "11 14 12"), "--labels", {"drop": "plot_id"}, 3),
         ("2\n3\n[Data]\nwell,Ct\nA1,20\nA2,21\nA3,22", "line 3 .* footer", {"skip": 2}, 3),
     ],
@@ -78,6 +88,40 @@ def test_other_doubts_are_warned_of_and_can_be_settled(read, text, message, opti
     with pytest.warns(UserWarning, match=message):
         read(text)
     assert len(read(text, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "option", "shape", "otherwise"),
+    [
+        ("0\n.5\n.25", "header", (3, 1), (2, 1)),
+        ("0,1\n.5,.25", "header", (2, 2), (1, 2)),
+        ("0,1,2\n1,1,0", "header", (2, 3), (1, 3)),
+        ("high,100,200,300,400\nmid,10,20,30,40\nlow,1,2,3,4", "header", (3, 4), (2, 4)),
+        ("u,1,2,3,4\nv,0.5,0.7,0.2,0.1", "header", (2, 4), (1, 4)),
+        ("blank 7 8 9\nt1 0.5 0.7 0.2", "header", (2, 3), (1, 3)),
+        ("land,1990,1995,2000,2005\nChad,900,1500,2500,7000", "header", (2, 4), (1, 4)),
+        ("gene,101,57,230\nMYC,15,250,31\nEGFR,22,11,3", "header", (3, 3), (2, 3)),
+        ("batch,1,2\nP1,1,0\nP2,0,1", "header", (3, 2), (2, 2)),
+        ("0,.5\n1,.5\n2,.5", "labels", (3, 2), (3, 1)),
+        ("1 1\n2 4\n3 9\n4 16\n5 25", "labels", (5, 2), (5, 1)),
+        ("x,p,q\n1,.5,2\n2,.5,3", "labels", (2, 3), (2, 2)),
+    ],
+)
+def test_what_can_be_data_is_read_as_data_with_a_warning(read, text, option, shape, otherwise):
+    with pytest.warns(UserWarning, match=f"was read as data.*--{option} yes"):
+        values = read(text, squeeze=False)
+    assert np.shape(values) == shape
+    assert read(text, squeeze=False, **{option: False}) == values
+    assert np.shape(read(text, squeeze=False, **{option: True})) == otherwise
+
+
+def test_old_row_labels_are_left_out_of_any_column(read):
+    assert read(table(",Unnamed: 0,p,q,r,s", "0,0 1,1 2,2")) == ROWS
+    assert read(table('"","row.names",p,q,r,s', '"1",oak "2",ash "3",elm')) == ROWS
+    text = "p,q,row.names\n0.5,2,7\n1.5,4,9"
+    assert read(text) == read(text, drop="row.names") == [[0.5, 2], [1.5, 4]]
+    assert (read(text, "last"), read(text, "row.names")) == ([2, 4], [7, 9])
+    assert read(text, labels=False) == [[0.5, 2, 7], [1.5, 4, 9]]
 
 
 def test_clean_matrices_keep_every_row_and_seldom_draw_a_warning(read):
@@ -138,12 +182,15 @@ def test_a_faulty_row_is_never_a_title_or_a_footer(read, text, line):
         "Columns 1 through 2\n\n1.5 2.5\n3.5 4.5\n\nColumns 3 through 4\n\n5.5 6.5\n7.5 8.5",
         "1.0e+03 *\n1.5 2.5 3\n1.0e+02 *\n3.5 4.5 1",
         "(1,1) 2.5\n(3,2) 1.5",
+        "[1] 1.5 2.5\n[3] 4.5 5.5",
+        "1:0.5 2:0.3\n1:0.2 2:0.7",
     ],
 )
 def test_no_hint_would_lose_data(read, text):
     with pytest.raises(ValueError) as caught:
         read(text)
-    assert not re.search("--skip|--labels|with #", str(caught.value))
+    assert not re.search("--skip|--labels|--drop|with #", str(caught.value))
+    assert "--header" not in str(caught.value) or "spoilt" in text
 
 
 @pytest.mark.parametrize(

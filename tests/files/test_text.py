@@ -80,6 +80,9 @@ def test_spellings_of_one_table(read, spelling):
         ("0 1 2 3", [0, 1, 2, 3]),
         ("y\n1.5\n2", [1.5, 2]),
         ("y,1.5,2", [1.5, 2]),
+        ("x.1\n1.5\n2", [1.5, 2]),
+        ("true\n1.5\n2", [1.5, 2]),
+        ("true,fitted\n1,0.5\n0,2", [[1, 0.5], [0, 2]]),
         ("7", [7]),
         ('"x"\n"1" 3,2\n"2" -4,6', [3.2, -4.6]),
         ("Experiment 3\na b\n1 2\n3 4", [[1, 2], [3, 4]]),
@@ -115,10 +118,6 @@ def test_vectors_and_numbers(read, text, expected):
         ("1,234\t5", "--decimal", "decimal", {",": [1.234, 5], ".": [1234, 5]}),
         ("1.234;5", "--decimal", "decimal", {",": [1234, 5], ".": [1.234, 5]}),
         ("1,5;1.234", "--decimal", "decimal", {",": [1.5, 1234]}),
-        ("0,1\n.5,.25", "--header", "header", {True: [0.5, 0.25], False: [[0, 1], [0.5, 0.25]]}),
-        ("0\n.5\n.25", "--header", "header", {True: [0.5, 0.25], False: [0, 0.5, 0.25]}),
-        ("0,1,2\n1,1,0", "--header", "header", {True: [1, 1, 0]}),
-        ("0,.5\n1,.5\n2,.5", "--labels", "labels", {True: [0.5] * 3}),
         ("id,a\n17,.5\n4,1", "--labels", "labels", {False: [[17, 0.5], [4, 1]]}),
         ("sex,a\nF,1\nF,2", "--labels", "labels", {True: [1, 2]}),
         ("a,1\nb,2\nTotal,3", "--labels", "labels", {True: [1, 2, 3]}),
@@ -165,6 +164,10 @@ def test_ambiguity_names_the_flag_that_settles_it(read, text, flag, option, read
         ("5%,1\n6%,2\n", "line 1, column 1: '5%'"),
         ("1,5;2\n2.5;3\n", "line 2, column 1: '2.5' has not the decimal mark"),
         ("a,b\n1,2.5\na,b\n3,4\n", "line 3, column 1: 'a'"),
+        ("A = [ 1 2 3\n4 5 6\n7 8 9\n];\n", "line 1: the numbers are in brackets"),
+        ("[[1.5 2. ]\n [3.  4. ]]\n", "line 1: the numbers are in brackets"),
+        (" [1] 1.5 2.5\n [3] 4.5 5.5\n", "line 1: it is as R prints"),
+        ("0.12E+01-0.56E+00 0.1E+01\n0.22E+01-0.16E+00 0.2E+01\n", "line 1, column 1"),
         ("", "no numbers"),
         ("a,b,c\n", "no row of numbers"),
         ("# name: A\n# type: matrix\n1 2\n# name: y\n# type: matrix\n3 4\n", "Octave"),
@@ -220,15 +223,12 @@ def test_what_pandas_writes(read, shape, seed, kind, marks, named, quoting):
     delimiter=st.sampled_from(",;\t "),
     step=st.sampled_from([1, 0.5]),
 )
-@pytest.mark.filterwarnings("ignore:.*looks like a header")
+@pytest.mark.filterwarnings("ignore:.*was read as data")
 def test_bare_numbers_are_never_taken_for_names(read, rows, delimiter, step):
     values = (step * np.array(rows)).tolist()
     text = "\n".join(delimiter.join(f"{value:g}" for value in row) for row in values)
     assert read(text, squeeze=False, header=False, labels=False) == values
-    try:
-        assert read(text, squeeze=False) == values
-    except ValueError as error:
-        assert "either data or" in str(error)
+    assert read(text, squeeze=False) == values
 
 
 @pytest.mark.parametrize("place", [0, 1, 2])

@@ -120,6 +120,9 @@ SQUARE = {"rows": 2, "columns": 2}
         ("sparse matrix", "2 1 7\n1 2 8", {"nnz": 2, **SQUARE}, [[0, 8], [7, 0]]),
         ("sparse complex matrix", "2 1 (7,1)", {"nnz": 1, **SQUARE}, [[0, 0], [7 + 1j, 0]]),
         ("double_range", "# base, limit, increment\n0 0.3 0.1", {}, [0, 0.1, 0.2, 0.3]),
+        ("range", "# base, limit, increment\n1.8 1.9 0.05", {}, [1.8, 1.85, 1.9]),
+        ("range", "# base, limit, increment\n500 500.2 0.1", {}, [500, 500.1, 500.2]),
+        ("range", "# base, length, increment\n7 2 0", {}, [7, 7]),
         ("range", "# base, limit, increment\n7 2 -2", {}, [7, 5, 3]),
     ],
 )
@@ -149,6 +152,27 @@ def test_octave_members_stay_inside_their_structs_and_cells(read):
         read(text)
     with pytest.raises(ValueError, match="Octave cell"):
         read(text, "s.c")
+
+
+def test_older_octave_wraps_each_field_in_a_cell(read):
+    def struct(count):
+        element = MATRIX.replace("name: M", "name: <cell-element>")
+        field = octave("A", "cell", rows=1, columns=count) + element * count
+        return octave("s", "struct", length=1) + field
+
+    assert read(struct(1), "s.A") == read(struct(1)) == M
+    assert read(octave("s", "struct", length=1) + MATRIX, "s.M") == M
+    with pytest.raises(ValueError, match="Octave struct"):
+        read(struct(2))
+
+
+def test_octave_hdf5_is_not_read_transposed(read):
+    file = io.BytesIO()
+    with h5py.File(file, "w") as root:
+        root["M/type"], root["M/value"] = b"matrix", np.transpose(M)
+        root["M"].attrs["OCTAVE_NEW_FORMAT"] = 1
+    with pytest.raises(ValueError, match="Octave's HDF5"):
+        read(file.getvalue(), "M.value")
 
 
 def test_one_octave_matrix_is_also_a_table(read):
@@ -227,8 +251,9 @@ def test_foreign_files_are_named(read):
             read(data)
 
 
-def test_a_banner_with_one_percent_sign_is_no_comment(read):
-    assert read("%MatrixMarket matrix coordinate real general\n1 2 1\n1 2 5") == [0, 5]
+@pytest.mark.parametrize("start", ["%", "% Made by hand\n\n%%"])
+def test_an_irregular_banner_is_no_comment(read, start):
+    assert read(f"{start}MatrixMarket matrix coordinate real general\n1 2 1\n1 2 5") == [0, 5]
 
 
 def test_tables_that_only_resemble_another_format(read):
