@@ -12,6 +12,7 @@ from ._lines import COMMENT_MARKS, SPACES, significant
 from ._numbers import is_missing, is_number, is_word, number, unquoted
 
 _SPOILT = '"'  # stands for what must not be read as a number; it is never a delimiter
+_WIDE = 10  # NumPy gets short lines faster from a list, and long ones from a stream
 
 
 class Rows:
@@ -61,7 +62,7 @@ class Rows:
         converters |= dict.fromkeys(empty, _require_empty)
         try:
             rows = np.loadtxt(
-                io.BytesIO(text.encode()),  # its lines are found faster than a string's
+                text.split("\n") if count < _WIDE else io.BytesIO(text.encode()),
                 delimiter=None if delimiter == SPACES else delimiter,
                 comments=None,
                 converters=converters or None,

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks, _clock, certify
 from .._constants import ROBUST_DELTA
 from .._linear import as_linear
-from ._inputs import check_outputs, read_matrix
+from ._inputs import check_outputs, read_named_matrix
 from ._report import Report, wrote
 
 
@@ -28,7 +28,7 @@ def run(args: Namespace) -> Report:
     check_outputs(args, [".json"])
     if args.workers is not None:
         _checks.integer(args.workers, "--workers", 1)
-    A, source = read_matrix(args)
+    A, source, names = read_named_matrix(args)
     seconds = _checks.number(args.time_limit, "--time-limit", strict=True)
     is_complex = as_linear(A).is_complex
     if args.k is not None:
@@ -49,7 +49,7 @@ def run(args: Namespace) -> Report:
         found.decisive.save(args.output, A)
         claim = repr(found.decisive).splitlines()[0]
         lines += ["", f"{wrote(args.output)[0]}, the certificate of {claim}"]
-    facts = {"shape": A.shape, "k": args.k, "holds": found.holds, **verdicts}
+    facts = {"names": names, "shape": A.shape, "k": args.k, "holds": found.holds, **verdicts}
     facts |= {name: _fields(bracket) for name, bracket in found.brackets.items()}
     return Report("\n".join(lines), facts, found.settled)
 

@@ -100,10 +100,15 @@ def read_data(args: Namespace) -> Data:
 
 def read_matrix(args: Namespace) -> tuple[Any, str]:
     """The matrix alone, without a table's column of samples, and where it came from."""
+    return read_named_matrix(args)[:2]
+
+
+def read_named_matrix(args: Namespace) -> tuple[Any, str, Sequence[str] | None]:
+    """The same, and the names of its columns if a table gave them."""
     with _opened(args, args.file, 0) as contents:
         column = _samples_column(contents, args.samples) if isinstance(contents, Table) else None
         matrix = _matrix(contents, args, column)
-    return matrix.values, _described(matrix.values, matrix.origin, args)
+    return matrix.values, _described(matrix.values, matrix.origin, args), matrix.names or None
 
 
 def read_extra(args: Namespace, flag: str) -> Any:

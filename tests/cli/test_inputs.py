@@ -75,7 +75,8 @@ def test_a_redirected_input_is_not_overwritten(csopt):
 
 def test_dropped_columns_and_the_names_of_the_rest(csopt):
     save_table("t.csv", 'u,"age, years",v,w,y,z2', A[:, 0], Y + 1, *A.T[1:], Y, Y - 1)
-    for command in ["recover --method omp", "path", "compare --solvers omp -k 2 --repeats 1"]:
+    compare, certify = "compare --solvers omp -k 2 --repeats 1", "certify -k 1 --method coherence"
+    for command in ["recover --method omp", "path", compare, certify]:
         done = csopt(f"{command} t.csv --drop 'age, years' --drop z2 --json")
         assert done.json["names"] == ["u", "v", "w"]
     done = csopt("recover t.csv --drop z2,y --drop 'age, years' y.txt --method omp --json")
