@@ -49,14 +49,14 @@ def python(code):
     return subprocess.run([sys.executable, *code], capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("method", ["bp", "augmented", "joint", "stomp", "omp"])
+@pytest.mark.parametrize("method", ["bp", "augmented", "joint", "stomp", "amp", "omp"])
 def test_methods_without_a_parameter(csopt, method):
     done = csopt(f"recover p.npz --method {method} --json")
     assert (done.status, done.err) == (0, "")
     np.testing.assert_allclose(np.ravel(done.json["x"]), X, atol=1e-6)
 
 
-@pytest.mark.parametrize("method", sorted(set(GREEDY) - {"stomp"}))
+@pytest.mark.parametrize("method", sorted(set(GREEDY) - {"stomp", "amp"}))
 def test_greedy_methods(csopt, method):
     done = csopt(f"recover A.csv --method {method} -k 2 y.csv --json")
     assert (done.status, done.json["support"], done.json["gap"]) == (0, [3, 17], None)
