@@ -6,6 +6,7 @@ in Numba's cache yet is interpreted, until that has cost enough or its arguments
 
 import functools
 import hashlib
+import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -68,7 +69,8 @@ class Loop:
         with suppress(OSError, RuntimeError):  # there is no source, or no folder to write to
             function = _copy(self.function, self.function.__globals__)
             function.__qualname__ = f"{self.function.__name__}.{self._digest}"
-            return _njit(function, self.options)
+            self._tidy(dispatcher := _njit(function, self.options))
+            return dispatcher
         return _njit(self.function, self.options | {"cache": False})
 
     @property
@@ -85,10 +87,21 @@ class Loop:
 
     @functools.cached_property
     def _is_cached(self) -> bool:
-        stats = getattr(self.dispatcher, "stats", None)  # NUMBA_DISABLE_JIT leaves a plain function
-        if not (stats and (folder := stats.cache_path)):
-            return False
-        return any(Path(folder).glob(f"*.{self.function.__name__}.{self._digest}-*.nbi"))
+        return any(path.suffix == ".nbi" for path in self._cache_files(self.dispatcher))
+
+    def _cache_files(self, dispatcher: Any) -> list[Path]:
+        stats = getattr(dispatcher, "stats", None)  # NUMBA_DISABLE_JIT leaves a plain function
+        if not (stats and stats.cache_path):
+            return []
+        source = Path(self.function.__code__.co_filename).stem
+        return list(Path(stats.cache_path).glob(f"{source}.{self.function.__name__}.*.nb[ic]"))
+
+    def _tidy(self, dispatcher: Any) -> None:
+        """Delete what an older source left in the cache, and any file that was cut short."""
+        for path in self._cache_files(dispatcher):
+            with suppress(FileNotFoundError):  # another process has been quicker
+                if self._digest not in path.name or not path.read_bytes().endswith(pickle.STOP):
+                    path.unlink()
 
     @functools.cached_property
     def _digest(self) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _clock
 from ._compose import Product, some_columns
 from ._maps import MAX_FORMED_ENTRIES, Dense, Linear
+from ._selection import is_sparse
 from ._vectors import length
 
 _DIRECT_ENTRIES = 2**15  # below this a factorisation is quicker than iterating
@@ -48,7 +49,9 @@ def least_squares(
         entries <= _DIRECT_ENTRIES or entries * min(A.shape) < _FACTORING_RATE * _seconds_left()
     )
     if nonneg:
-        return _nonneg_direct(A, y) if factorable else _nonneg_iterative(A, y)
+        iterating = not factorable or (entries > _DIRECT_ENTRIES and is_sparse(A))
+        z = _nonneg_iterative(A, y) if iterating else None
+        return _nonneg_direct(A, y) if z is None and factorable else z
     if entries > _DIRECT_ENTRIES:
         # Past this many iterations, factoring would have been cheaper.
         most = max(100, min(A.shape) // 2) if factorable else _MOST_ITERATIONS

@@ -13,7 +13,7 @@ from ._repair import FEASIBLE, feasible_near
 from ._terms import Likelihood
 
 _EXACT_FIT = 1.4e-11  # of ‖b‖: a residual this short is zero, to within what solvers can reach
-_EXACT_ZERO = 1e-13  # the same for Kx where b is zero, as a share of the terms in it
+_EXACT_ZERO = 1e-15  # the same for Kx where b is zero, as a share of the terms in it
 _ROW_MARGIN = 100  # a single row may be so many times further from zero, for its own size
 EPSILON = 2e-16  # the rounding error of a sum, as a share of its terms
 _UNREPAIRED = 0.99  # the least gap of a point from which no way to a feasible one was found

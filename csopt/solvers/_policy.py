@@ -53,10 +53,13 @@ class Plan(NamedTuple):
     reason: str
 
 
-def model_plan(model: Model, tol: float, *, declared: bool = False) -> Plan:
+def model_plan(
+    model: Model, tol: float, is_banded: Callable[[], bool], *, declared: bool = False
+) -> Plan:
     """The solvers for a model, likeliest to be quickest first.
 
     A `declared` model has its cone program to fall back on, so it needs no last resorts here.
+    `is_banded` says whether that solver takes the model; finding out costs a reordering.
     """
     if orders := [order for term in model.terms for order in term.cone_orders]:
         factoring = "scs" if max(orders) > LARGE_CONE else "clarabel"
@@ -85,14 +88,12 @@ def model_plan(model: Model, tol: float, *, declared: bool = False) -> Plan:
         reason = "each column of so large an operator would cost a product"
         return Plan(["matrix_free", *exact, *cvxpy], reason)
     if A.held and any(_is_analysis(piece) for piece in model.pieces):
-        if is_sparse(A) and model.shape[0] > BANDED_UNKNOWNS:
-            exact.insert(0, "banded")
-        if exact[0] == "banded" and _is_chain(model):
-            reason = "each entry is tied only to its neighbours on a line"
-            return Plan([*exact, *cvxpy, "matrix_free"], reason)
-        if tol >= ROUGH and model.shape[0] > WORKING_SET_ROWS:
+        rough = tol >= ROUGH and model.shape[0] > WORKING_SET_ROWS
+        if model.shape[0] > BANDED_UNKNOWNS and (_is_chain(model) or not rough) and is_banded():
+            return Plan(["banded", "clarabel"], "each entry is tied only to its neighbours")
+        if rough:
             return Plan(["matrix_free", *exact, *cvxpy], "a rough answer takes few products")
-        if _is_banded(model):
+        if _has_short_rows(model):
             reason = "matrices with such short rows are cheap to factor"
             return Plan([*exact, *cvxpy, "matrix_free"], reason)
     if A.held and _suits_interior_point(model):
@@ -113,7 +114,7 @@ def _is_chain(model: Model) -> bool:
     return rows <= model.shape[0] and all(is_sparse(piece.K) for piece in model.pieces)
 
 
-def _is_banded(model: Model) -> bool:
+def _has_short_rows(model: Model) -> bool:
     if not all(is_sparse(piece.K) for piece in model.pieces):
         return False
     entries = sum(piece.K.explicit().nnz for piece in model.pieces)

@@ -19,6 +19,7 @@ READ = {
     "concave": lambda z, t, u: (cp.norm1(z) - t, [t <= -cp.norm(A @ z - Y)]),
 }
 KEPT = {
+    "unused": lambda z, t, u: (cp.sum_squares(z - A[0]), [t <= cp.sum(cp.sqrt(z))]),
     "pulled up": lambda z, t, u: ((t - 9) ** 2 + cp.norm1(z), [cp.norm(A @ z - Y) <= t]),
     "held up": lambda z, t, u: (t + cp.norm1(z), [cp.norm(A @ z - Y) <= t, t >= 9]),
     "rewarded": lambda z, t, u: (cp.norm1(z) - t, [cp.norm(A @ z - Y) <= t, t <= 1]),

@@ -118,6 +118,16 @@ def test_a_direction_that_the_matrix_hardly_sees_is_found(rows, columns, route):
     assert columns == 5 or result.objective == pytest.approx(least, rel=1e-5)
 
 
+def test_a_smooth_loss_does_not_depend_on_the_basis_of_the_polynomials():
+    t, z = np.linspace(0, 1, 40), cp.Variable(14)
+    y = np.sin(6 * t) + 0.1 * np.random.default_rng(0).standard_normal(40)
+    raw, even = (
+        solved(cp.log_sum_exp(cp.hstack([A @ z - y, y - A @ z])))
+        for A in (np.vander(t, 14), np.polynomial.chebyshev.chebvander(2 * t - 1, 13))
+    )
+    assert raw.objective == pytest.approx(even.objective, rel=2e-6)
+
+
 def test_a_given_point_is_judged_with_its_own_slack():
     A, z, t = RNG.standard_normal((24, 4)), cp.Variable(4), cp.Variable()
     y = A @ [1e5, 1, 1, 1] + 0.01 * RNG.standard_normal(24)

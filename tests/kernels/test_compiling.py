@@ -53,6 +53,10 @@ def test_the_cache_is_used_at_once_and_follows_a_callee_in_another_file(tmp_path
     for value, patience, hits in [(1, 0, "0"), (1, 60, "1"), (2, 0, "0")]:
         (tmp_path / "callee.py").write_text(CALLEE.format(value))
         assert python(code.format(patience), tmp_path) == [str(value), hits]
+    index, compiled = sorted(tmp_path.rglob("*.nb?"), key=lambda path: path.suffix != ".nbi")
+    for path in (index, compiled):  # as a crash may leave them
+        path.write_bytes(path.read_bytes()[:20])
+    assert python(code.format(0), tmp_path) == ["2", "0"]
 
 
 def test_a_loop_compiles_with_no_folder_for_its_cache(tmp_path):

@@ -12,7 +12,7 @@ from tests.formulations.bank import NAMES, base, build
 
 
 def order(problem):
-    return policy.model_plan(problem._model, 1e-6).order
+    return policy.model_plan(problem._model, 1e-6, lambda: False).order
 
 
 def before(problem, first, second):

@@ -145,3 +145,21 @@ def test_a_long_line_is_denoised_in_a_few_passes():
 def test_a_wide_band_is_left_to_the_others():
     A = sp.random_array((100, N), density=0.2, rng=0)
     assert "banded" not in cs.solvers.available(cs.AnalysisL1(A, A @ STEPS, JUMPS))
+
+
+def test_samples_that_contradict_each_other_are_infeasible():
+    with pytest.raises(cs.InfeasibleError):
+        cs.AnalysisL1(sp.vstack([EYE, EYE]), np.r_[NOISY, NOISY + 1], JUMPS, 1.0).solve()
+
+
+@pytest.mark.filterwarnings("ignore::csopt.ConvergenceWarning")
+def test_a_large_level_does_not_pass_small_bends_off_as_rounding():
+    y = 1e-3 * np.sin(np.linspace(0, 6, N))
+    best, raised = (cs.AnalysisL1(EYE, y + level, BENDS, 5e-3).solve() for level in (0, 1e6))
+    assert 1 - best.objective / raised.objective <= raised.gap + 1e-6 and raised.gap > 0
+
+
+def test_near_copies_of_columns_are_left_to_the_exact_method(monkeypatch):
+    monkeypatch.setattr(WorkingSet, "_coordinates", lambda *_: pytest.fail("descent is slow here"))
+    A = sp.diags_array([1.0] * 40, offsets=range(40), shape=(700, 700))
+    assert cs.Lasso(A, A @ cs.sensing.sparse_signal(700, 5, rng=0), 0.1).solve().gap < 1e-9

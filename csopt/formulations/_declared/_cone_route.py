@@ -61,7 +61,7 @@ class ConeRoute:
             earlier, answer = answer, self._better(answer, other, z, named, budget)
             if earlier and answer is earlier:
                 break
-        if not _is_final(answer):
+        if answer is None or answer.status is not Status.LIMIT:
             answer = self._after_whitening(answer, problem, named, budget)
         if answer is None:
             raise SolverError(
@@ -72,11 +72,11 @@ class ConeRoute:
     def _better(
         self, first: Answer | None, other: cp.Problem, z: cp.Variable, named: Any, budget: Budget
     ) -> Answer | None:
-        """The answer to another form of the problem, unless the first has the smaller gap."""
+        """The answer to another form of the problem, unless it is unproved and no better."""
         held, second = values_of(other.variables()), None
         with suppress(SolverError):
             second = self._attempt(other, z, named, budget)
-        if first and not (second and second.verdict.gap < first.verdict.gap):
+        if first and not (second and second.verdict.gap < max(first.verdict.gap, budget.tol)):
             assign(held)
             return first
         return second
@@ -89,8 +89,11 @@ class ConeRoute:
         )
         if not can_be_whitened(z):
             return first
-        program, place = self._load(problem, z), self.judge.compiled.z_columns
-        if not (found := whitened(problem, z, program.A[:, place], program.x_unit[place])):
+        if self.judge.z is not z:
+            self._load(problem, z)
+        program, place = self.judge.program, self.judge.compiled.z_columns
+        columns, units = program.A[:, place], program.x_unit[place]
+        if not (found := whitened(problem, z, columns, units, solved=_is_final(first))):
             return first
         other, w, old = found
         if (answer := self._better(first, other, w, named, budget)) is not first:

@@ -12,7 +12,8 @@ import numpy as np
 from ..._cvxpy_internals import attributes, substituted
 
 _MOST_ENTRIES = 2**22  # the decomposition of such a matrix takes about a second
-_ILL_CONDITIONED = 1e3
+_MOST_CHECKED = 2**17  # and of such a one, a few milliseconds
+_ILL_CONDITIONED, _HARDLY_SEEN = 1e3, 1e6  # condition numbers
 _DEPENDENT = 1e-14  # of the largest singular value: a direction this weak is left as it is
 
 
@@ -21,18 +22,23 @@ def can_be_whitened(z: cp.Variable) -> bool:
 
 
 def whitened(
-    problem: cp.Problem, z: cp.Variable, columns: Any, units: np.ndarray
+    problem: cp.Problem, z: cp.Variable, columns: Any, units: np.ndarray, *, solved: bool
 ) -> tuple[cp.Problem, cp.Variable, Any] | None:
-    """The problem, w, and z as an expression in w. `columns` are those of z/units, and sparse."""
+    """The problem, w, and z as an expression in w. `columns` are those of z/units, and sparse.
+
+    None where it cannot help. If the problem seems `solved`, that may be because the solver has
+    not seen a very weak direction, so only those are looked for.
+    """
     columns = columns[np.diff(columns.indptr) > 1]  # a row such as |zⱼ| ≤ tⱼ says nothing of angles
-    if not 0 < max(columns.shape) * z.size <= _MOST_ENTRIES or not columns.nnz:
+    most = _MOST_CHECKED * (columns.shape[0] >= z.size) if solved else _MOST_ENTRIES
+    if not 0 < max(columns.shape) * z.size <= most or not columns.nnz:
         return None
     lengths = np.linalg.norm(dense := columns.toarray(), axis=0)
     lengths[lengths == 0] = 1
     _, values, Vt = np.linalg.svd(dense / lengths, full_matrices=len(dense) < z.size)
     values = np.pad(values / values[0], (0, z.size - len(values)))
     values[values < _DEPENDENT] = 1
-    if values.min() * _ILL_CONDITIONED > 1:
+    if values.min() * (_HARDLY_SEEN if solved else _ILL_CONDITIONED) > 1:
         return None
     w = cp.Variable(z.size)
     old = ((units / lengths)[:, None] * Vt.T / values) @ w

@@ -19,6 +19,8 @@ def without_epigraphs(problem: Any) -> tuple[Any, list[tuple[Any, Any]]]:
             continue
         t, bound = found
         roots = [problem.objective, *(c for c in problem.constraints if c is not constraint)]
+        if not any(variable is t for root in roots for variable in root.variables()):
+            continue  # the bound would vanish, and with it the limits on its argument
         objective, *constraints = (substituted(root, t, bound) for root in roots)
         other = cp.Problem(objective, constraints)
         kept = {variable.id for variable in [*other.variables(), t]}

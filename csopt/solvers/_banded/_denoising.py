@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._linear import inner
+from ..._linear import inner, length
 from ..._model import Ball, Model, Squares, Zero, as_jumps, denoised
 from ..._solving import Budget, Candidate
 
@@ -45,7 +45,9 @@ class Denoising:
         y = fit.b / self.gain
         y = y - (level := y.mean())  # a large level would cost the jumps their digits
         if isinstance(fit.term, Ball):
-            lam, x = self._in_ball(y, (fit.term.radius / self.gain) ** 2, budget)
+            lam, x = self._in_ball(
+                y, min(abs(fit.term.radius / self.gain), 2 * length(y) or 1.0) ** 2, budget
+            )
         else:
             lam = 1 / fit.term.typical(self.gain)
             x = denoised(y, lam * self.weights)

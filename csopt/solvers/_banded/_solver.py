@@ -27,7 +27,7 @@ class Banded:
             yield from method.candidates(budget)
             method = None if budget.exhausted else BandedPath.of(model)
         if method is not None:
-            with suppress(np.linalg.LinAlgError):
+            with suppress(np.linalg.LinAlgError, ArithmeticError):
                 yield from method.candidates(budget)
             yield method.current()
 

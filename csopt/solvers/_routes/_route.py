@@ -53,19 +53,22 @@ class Route:
     def available(self, model: Model) -> list[str]:
         """The solvers that accept the model: those of "auto" in its order, and then the others."""
         others = installed() if model.formable else []
-        names = dict.fromkeys([*self._order(model), *_FAST, *others])
+        names = dict.fromkeys([*self._plan(model).order, *_FAST, *others])
         return [name for name in names if self._accepting(name, model)]
 
     def plan(self, model: Model) -> Plan:
         """The solvers that "auto" would try, and why."""
-        order, reason = model_plan(model, self.request.tol, declared=self._declared)
+        order, reason = self._plan(model)
         return Plan([name for name in order if self._accepting(name, model)], reason)
 
-    def _order(self, model: Model) -> list[str]:
-        return model_plan(model, self.request.tol, declared=self._declared).order
+    def _plan(self, model: Model) -> Plan:
+        def is_banded() -> bool:
+            return self._accepting(Banded.name, model) is not None
+
+        return model_plan(model, self.request.tol, is_banded, declared=self._declared)
 
     def _automatic(self, model: Model) -> Iterator[Solver[Model]]:
-        return filter(None, (self._accepting(name, model) for name in self._order(model)))
+        return filter(None, (self._accepting(name, model) for name in self._plan(model).order))
 
     def _with_whitening(
         self, model: Model, solvers: Iterator[Solver[Model]]

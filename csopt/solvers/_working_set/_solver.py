@@ -13,6 +13,7 @@ from ..._solving import Budget, Candidate
 from .._lasso_form import LassoForm, lasso_form
 from ._hinges import hinges_of
 from ._restate import Restated, in_jumps, with_bound, with_outliers
+from ._sparse_lasso import SparseLasso, is_coherent
 
 if TYPE_CHECKING:
     from ._restricted import Restricted
@@ -34,7 +35,7 @@ class WorkingSet:
         self._answer: Candidate | None = None
 
     def accepts(self, model: Model) -> bool:
-        return next(_plans(model), None) is not None
+        return lasso_form(model) is not None or next(_plans(model), None) is not None
 
     def solve(self, model: Model, budget: Budget) -> Iterator[Candidate]:
         """The methods that take the model, the likeliest to be quickest first."""
@@ -43,7 +44,7 @@ class WorkingSet:
             self._model = own
             start = None if budget.start is None else restated.forth(budget.start)
             yield from map(restated.back, method(self, own, budget, start))
-            if budget.exhausted or method is WorkingSet._walk:
+            if budget.exhausted or (method is WorkingSet._walk and restated.model is not model):
                 return
 
     def _walk(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
@@ -59,8 +60,6 @@ class WorkingSet:
         yield _with_ridges(model, walk.current())
 
     def _coordinates(self, model: Model, budget: Budget, start: Start) -> Iterator[Candidate]:
-        from ._sparse_lasso import SparseLasso
-
         form, last = lasso_form(model), self._like(model, start)
         assert form is not None
         found = SparseLasso(form, budget, last and last.x).candidates()
@@ -131,9 +130,10 @@ def _plans(model: Model) -> Iterator[tuple[Callable[..., Iterator[Candidate]], R
     """Each method that takes the model, with the form in which it does."""
     given = Restated(model, lambda candidate: candidate, lambda x: x)
     if form := lasso_form(model):
+        methods = [WorkingSet._walk]
         if _is_large_and_sparse(form):
-            yield WorkingSet._coordinates, given
-        yield WorkingSet._walk, given
+            methods.insert(int(is_coherent(form)), WorkingSet._coordinates)
+        yield from ((method, given) for method in methods)
         return
     if jumps := in_jumps(model):
         yield from ((method, inner.after(jumps)) for method, inner in _plans(jumps.model))

@@ -19,8 +19,10 @@ _FEWEST_NEWCOMERS = 1000  # so many cost less to sweep than a pass over A does
 _NEAR = 0.05  # an entry is taken in once its correlation is within this share of its penalty
 _FORCING = 0.3  # a round lowers the violation inside the set to this share of that outside
 _WINDOW = 6  # sweeps from which one extrapolation is made
-_PATIENCE = 100  # windows in which the violation must halve, or an exact method will do better
+_PATIENCE = 30  # windows in which the violation must halve, or an exact method will do better
 _MOST_ROUNDS = 200  # far more than a run that converges takes
+_SHRINK = 0.1  # lam is lowered to its goal, by at most this share in a round
+_SAMPLED, _NEAR_COPY = 32, 0.8  # so many columns are compared, and this cosine makes a near copy
 _FINEST = 1e-14  # no relative violation below this is asked for
 
 Array = np.ndarray
@@ -36,6 +38,16 @@ class _Entries(NamedTuple):
     penalty: Array
     unit: Array  # what a violation is measured against: its penalty, or the largest if it has none
     nonneg: Array
+
+
+def is_coherent(form: LassoForm) -> bool:
+    """Whether the strongest columns come in near copies, as a blur's do. Descent is then slow."""
+    scores = form.norm.scores(form.A.adjoint(form.y.ravel()))
+    B = form.A.restricted(scores.argpartition(-_SAMPLED)[-_SAMPLED:])
+    lengths = np.where(B.column_norms > 0, B.column_norms, np.inf)
+    cosines = np.abs((B.matrix.T @ B.matrix).toarray()) / np.outer(lengths, lengths)
+    np.fill_diagonal(cosines, 0)
+    return bool(np.median(cosines.max(axis=0)) > _NEAR_COPY)
 
 
 class SparseLasso:
@@ -56,6 +68,7 @@ class SparseLasso:
 
     def candidates(self) -> Iterator[Candidate]:
         wanted, inside = self.budget.tol / 2, np.inf
+        level = 1.0 if self.x.any() else np.inf  # the present lam, as a multiple of the goal's
         for _ in range(_MOST_ROUNDS):
             excess = self._excess()
             self.budget.report(violation := max(inside, outside := excess.max()))
@@ -64,12 +77,14 @@ class SparseLasso:
                 wanted, self.r = wanted / 10, self._residual()
             if wanted < _FINEST or self.budget.exhausted:
                 break
-            aim = max(_FORCING * min(outside, 1), wanted)
-            inside = self._descend(self._working_set(excess), aim)
+            level = max(1.0, _SHRINK * min(level, 1 + outside))
+            aim = _FORCING * level if level > 1 else max(_FORCING * min(outside, 1), wanted)
+            inside = self._descend(self._working_set(excess, level), level, aim)
             if self.budget.watch:
                 yield self._candidate()._replace(interim=True)
             if not inside <= aim:
                 break
+            inside = inside if level == 1 else np.inf
         yield self._candidate()
 
     def _residual(self) -> Array:
@@ -84,16 +99,17 @@ class SparseLasso:
         c[self.x != 0] = -np.inf
         return c
 
-    def _working_set(self, excess: Array) -> Array:
-        support, near = np.flatnonzero(self.x), np.flatnonzero(excess > -_NEAR)
+    def _working_set(self, excess: Array, level: float) -> Array:
+        support, near = np.flatnonzero(self.x), np.flatnonzero(excess > (1 - _NEAR) * level - 1)
         if len(near) > (count := max(_FEWEST_NEWCOMERS, len(support))):
             near = near[excess[near].argpartition(-count)[-count:]]
         return np.sort(np.concatenate([support, near]))
 
-    def _descend(self, chosen: Array, aim: float) -> float:
+    def _descend(self, chosen: Array, level: float, aim: float) -> float:
         """Sweep until the violation is at most `aim`, or stalls. Returns it."""
         matrix, x = self.form.A.matrix, self.x[chosen]
         entries = _Entries(*(each[chosen] for each in self.all))
+        entries = entries._replace(penalty=level * entries.penalty)
         xs, rs = np.empty((_WINDOW + 1, len(x))), np.empty((_WINDOW + 1, len(self.r)))
         xs[0], rs[0], held = x, self.r, 0
         violation, record, waited = np.inf, np.inf, 0
