@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
+import scipy.sparse as sp
 
 from .. import _clock
 from ._compose import Product, some_columns
@@ -14,6 +15,9 @@ from ._selection import is_sparse
 from ._vectors import length
 
 _DIRECT_ENTRIES = 2**15  # below this a factorisation is quicker than iterating
+_SPARSELY_FACTORED, _SHORT_LINE = 2**18, 5  # from so many entries, with so few non-zeros in a line
+_SMALL_DIAGONAL = 1e-6  # of A's scale: α is best near the least singular value
+_SETTLED = 1e-4  # the most by which refinement may change an answer that is to be trusted
 _MOST_ITERATIONS = 2000  # where there is no factorisation to fall back on
 _FACTORING_RATE = 2e9  # m·n·min(m, n) for each second
 _UNEVEN = 1e3  # columns whose lengths differ by more than this are also tried at length 1
@@ -58,7 +62,36 @@ def least_squares(
         z, converged = conjugate_gradients(A.__matmul__, A.adjoint, y, enough, most)
         if converged or not factorable:
             return z if converged else None
+    if entries > _SPARSELY_FACTORED and (fit := _sparsely_factored(A, y)) is not None:
+        return fit
     return _factored(A, y)
+
+
+def _sparsely_factored(A: Linear, y: np.ndarray) -> np.ndarray | None:
+    """For a sparse A of full rank with short lines, by the system [αI B; Bᴴ 0]; else None."""
+    from scipy.sparse.linalg import splu
+
+    (m, n), matrix = A.shape, A.explicit() if A.held else None
+    if matrix is None or not sp.issparse(matrix) or matrix.nnz > _SHORT_LINE * (m + n):
+        return None
+    B, alpha = matrix if m >= n else matrix.conj().T, _SMALL_DIAGONAL * A.scale
+    system = sp.block_array(
+        [[alpha * sp.eye_array(max(m, n)), B], [B.conj().T, None]], format="csc"
+    )
+    given, wanted = (slice(m), slice(m, None)) if m >= n else (slice(n, None), slice(n))
+    b = np.zeros((m + n, *y.shape[1:]), np.result_type(y, matrix.dtype))
+    b[given] = y
+    try:
+        solve = splu(system.astype(b.dtype)).solve
+    except RuntimeError:
+        return None
+    found = solve(b)
+    change = solve(b - system @ found)  # it is large if A is singular but for rounding
+    return (
+        (found + change)[wanted]
+        if length(change[wanted]) <= _SETTLED * length(found[wanted])
+        else None
+    )
 
 
 def _factored(A: Linear, y: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import csopt as cs
-from csopt._linear import as_linear
+from csopt._linear import as_linear, least_squares
 from csopt._model import judge_rows
 from csopt.solvers._working_set import WorkingSet
 
@@ -163,3 +163,22 @@ def test_near_copies_of_columns_are_left_to_the_exact_method(monkeypatch):
     monkeypatch.setattr(WorkingSet, "_coordinates", lambda *_: pytest.fail("descent is slow here"))
     A = sp.diags_array([1.0] * 40, offsets=range(40), shape=(700, 700))
     assert cs.Lasso(A, A @ cs.sensing.sparse_signal(700, 5, rng=0), 0.1).solve().gap < 1e-9
+
+
+def test_third_differences_on_a_long_line_are_proved():
+    n = 1500
+    y = np.sin(np.linspace(0, 6, n)) + 0.1 * np.random.default_rng(0).standard_normal(n)
+    D = sp.diags_array([-1.0, 3, -3, 1], offsets=range(4), shape=(n - 3, n))
+    result = cs.AnalysisL1(sp.eye_array(n), y, D, 0.3 * n**0.5).solve("banded")
+    cubic = np.polynomial.Polynomial.fit(range(n), y, 3)(np.arange(n))  # it is feasible too
+    assert result.status == "optimal" and result.objective <= np.abs(D @ cubic).sum()
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_least_squares_on_a_banded_matrix_needs_no_dense_one(transposed, monkeypatch):
+    D = sp.diags_array([1.0, -2, 1], offsets=range(3), shape=(598, 600))
+    D = D.T if transposed else D
+    y = np.cos(np.arange(D.shape[0]) ** 2)
+    expected = np.linalg.lstsq(D.toarray(), y)[0]
+    monkeypatch.setattr(np.linalg, "lstsq", lambda *_, **__: pytest.fail("it went dense"))
+    assert least_squares(as_linear(D), y) == pytest.approx(expected, abs=1e-7 * abs(expected).max())

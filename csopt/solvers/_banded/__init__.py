@@ -5,7 +5,7 @@ Total variation and trend filtering are such. Their x is not sparse, so no worki
 _solver     which method takes a model
 _denoising  total variation on a line, with x itself as the prediction: an exact method
 _path       any other: an interior-point method
-_band       its normal equations
+_band       its linear systems
 """
 
 from ._solver import Banded

@@ -4,7 +4,7 @@ A ball's multiplier u is an unknown of its own, tied to the residual by r = eta�
 method that is a square of weight ‖u‖/eta, together with one equation along u.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,23 +14,23 @@ from ..._linear import inner, length, spans
 from ..._model import Ball, Model, Squares
 from ..._solving import Budget, Candidate
 from .._working_set import Barrier, Hinges, hinges_of
-from ._band import Band
+from ._band import Augmented, Normal, Response, bands_of
 
-_MOST_STEPS = 100  # about twenty are usual
+_MOST_STEPS = 70  # about twenty are usual
+_PATIENCE = 20  # steps in which the gap must halve
+_VANISHING = 1e-9  # an objective that has fallen to this share may be on its way to zero
 _SPARE = 1e-2  # of the tolerance: two digits to spare set the zeros apart from the small entries
 _ROUNDING = 1e-14  # a relative gap that cannot be lowered further
 _LEAST_KEPT = 0.2  # the share of the ball's multiplier that a step must keep
 _INWARDS = 0.1  # of the tolerance: so much objective is given up to stay inside the ball
-_STIFF = 1e12  # the weight that holds a hinge at its kink, in natural units
 _REFINEMENTS = 3
 
 Array = np.ndarray
-Solve = Callable[[Array], Array]
 
 
 class BandedPath:
     def __init__(
-        self, model: Model, hinges: Hinges, M: sp.csr_array, band: Band, eta: float
+        self, model: Model, hinges: Hinges, M: sp.csr_array, band: Normal | Augmented, eta: float
     ) -> None:
         """`eta` is the radius of the first piece if that is a ball, and otherwise 0."""
         self.model, self.hinges, self.M, self.band, self.eta = model, hinges, M, band, eta
@@ -38,41 +38,53 @@ class BandedPath:
         self._transposed = M.T.tocsr()
         self.ball = self.spans[0] if eta else slice(0)
         self.b = np.concatenate([*(piece.b for piece in model.pieces), model.zeros()])
-        self.x, self.u = model.zeros(), np.zeros(self.ball.stop)
-        self.barrier = Barrier(hinges, *hinges.units(model))
+        self._tilt = model.zeros() if model.tilt is None else model.tilt
+        # Differences do not see a constant level, so it must not set their units.
+        ones = self._images(np.ones(M.shape[1]))[: self.own.start]
+        level = inner(ones, self.b[: self.own.start]) / (inner(ones, ones) or 1.0)
+        self.x, self.u = np.full(M.shape[1], level), np.zeros(self.ball.stop)
+        left = tuple(replace(piece, b=-piece.argument(self.x)) for piece in model.pieces)
+        self.barrier = Barrier(hinges, *hinges.units(replace(model, pieces=left)), band.stiffest)
 
     @classmethod
-    def of(cls, model: Model) -> "BandedPath | None":
+    def of(cls, model: Model) -> Iterator["BandedPath"]:
+        """A path for each way of factoring that suits the model."""
         fit, *others = model.pieces
         eta = fit.term.radius if isinstance(fit.term, Ball) else 0.0
         smooth = replace(model, pieces=(replace(fit, term=Squares(0.0)), *others)) if eta else model
         if (hinges := hinges_of(smooth)) is None or not len(hinges.rows):
-            return None
+            return
         M = sp.vstack([piece.K.explicit() for piece in model.pieces], format="csr")
-        return None if (band := Band.of(M)) is None else cls(model, hinges, M, band, eta)
+        yield from (cls(model, hinges, M, band, eta) for band in bands_of(M))
 
     def candidates(self, budget: Budget) -> Iterator[Candidate]:
         self._start()
-        accuracy = _SPARE * budget.tol
+        accuracy, gaps, vanishing = _SPARE * budget.tol, list[float](), None
         for _ in range(_MOST_STEPS):
             arguments = self._images(self.x) - self.b
             subgradients, gap = self._subgradients(arguments), self.barrier.measure_gap()
             objective = abs(self.model.objective(self.x, [arguments[span] for span in self.spans]))
+            gaps.append(gap)
+            vanishing = _VANISHING * objective if vanishing is None else vanishing
             budget.report(gap := gap / max(objective, gap, 1e-300))
             if budget.watch:
                 yield self.current()._replace(interim=True)
             weights = self._weights()
-            solve = self._solver(weights)
+            respond = self.band.factored(weights)
+            if objective < vanishing:  # an optimum of zero has no relative gap
+                yield self.current()._replace(x=self._at_kinks(arguments))
+                vanishing = _VANISHING * objective
             if gap <= accuracy:
-                duals = self._balanced(subgradients, weights, solve)
+                duals = self._balanced(subgradients, weights, respond)
                 yield Candidate(self._at_kinks(arguments), duals)
                 if accuracy < _SPARE * budget.tol:  # the zeros have had a second chance
                     yield Candidate(self.x, duals)
                 accuracy = gap / 30
-            if budget.exhausted or not gap > _ROUNDING:
+            stalled = len(gaps) > _PATIENCE and gaps[-1] > gaps[-1 - _PATIENCE] / 2
+            if budget.exhausted or stalled or not gap > _ROUNDING:
                 return
             spare = _INWARDS * budget.tol * objective / (length(self.u) or 1.0)
-            self._advance(arguments, subgradients, solve, self.eta - min(spare, self.eta / 2))
+            self._advance(arguments, subgradients, respond, self.eta - min(spare, self.eta / 2))
             budget.spend()
 
     def current(self) -> Candidate:
@@ -80,67 +92,73 @@ class BandedPath:
         return Candidate(self.x, tuple(subgradients[span] for span in self.spans))
 
     def _start(self) -> None:
-        """From the fit in which each hinge is a spring, as stiff as it is at x = 0."""
+        """From the fit in which each hinge is a spring."""
         everything, barrier = np.arange(len(self.hinges.rows)), self.barrier
-        barrier.start(everything, -self.b)
+        barrier.start(everything, arguments := self._images(self.x) - self.b)
         if self.eta:
             fit, *others = self.model.pieces
             pull = sum(piece.K.scale for piece in others) * barrier.multiplier_units.mean()
             self.u += pull / (fit.K.scale or 1.0)
         weights = self._weights()
-        self.x = self._solver(weights)(self._pulled(weights * self.b))
-        if self.eta and (r := (self._images(self.x) - self.b)[self.ball]).any():
+        change = self.band.factored(weights)(0 * self.x, weights * arguments)
+        self.x, arguments = self.x + change[self.own], arguments + change
+        if (r := arguments[self.ball]).any():
             self.u = r * (length(self.u) / length(r))
         barrier.remove(everything)
-        barrier.start(everything, self._images(self.x) - self.b)
+        barrier.start(everything, arguments)
 
-    def _advance(self, arguments: Array, subgradients: Array, solve: Solve, radius: float) -> None:
+    def _advance(
+        self, arguments: Array, subgradients: Array, respond: Response, radius: float
+    ) -> None:
         size, r = length(self.u), arguments[self.ball]
         unit, stiffness = self.u / (size or 1.0), size / (self.eta or 1.0)
         subgradients[self.ball] = stiffness * r
-        unbalanced = self._pulled(subgradients) + (
-            0 if self.model.tilt is None else self.model.tilt
-        )
-        normal = self.model.pieces[0].K.adjoint(unit) if self.eta else 0 * self.x
-        yielding = solve(normal)
+        imbalance, inwards = self._imbalance(subgradients), self._inwards(respond)
 
         def response(pushes: Array) -> Array:
             """The change of the arguments, followed by that of the ball's multiplier."""
-            dx = solve(-unbalanced - self._pulled(pushes))
+            change = respond(imbalance, pushes)
             if not self.eta:
-                return self._images(dx)
-            beyond = inner(unit, r) + inner(normal, dx) - radius
-            more = max(beyond / inner(normal, yielding), (_LEAST_KEPT - 1) * size)
-            change = self._images(dx - more * yielding)
+                return change
+            beyond = inner(unit, r + change[self.ball]) - radius
+            more = max(-beyond / inner(unit, inwards[self.ball]), (_LEAST_KEPT - 1) * size)
+            change += more * inwards
             return np.append(change, stiffness * (r + change[self.ball]) + more * unit - self.u)
 
         change = self.barrier.advance(arguments, response, 0.0)
         self.x, self.u = self.x + change[self.own], self.u + change[self.own.stop :]
 
-    def _balanced(self, subgradients: Array, weights: Array, solve: Solve) -> tuple[Array, ...]:
+    def _inwards(self, respond: Response) -> Array:
+        """The change of the arguments when the ball's multiplier grows by a length of 1."""
+        pushes = np.zeros(len(self.b))
+        pushes[self.ball] = self.u / (length(self.u) or 1.0)
+        return respond(self._imbalance(pushes) - self._tilt, 0 * pushes) if self.eta else pushes
+
+    def _balanced(
+        self, subgradients: Array, weights: Array, respond: Response
+    ) -> tuple[Array, ...]:
         """The dual point, with what is left of its imbalance given to the rows that have room."""
-        tilt = 0 if self.model.tilt is None else self.model.tilt
         for _ in range(_REFINEMENTS):
-            subgradients = subgradients - weights * self._images(
-                solve(self._pulled(subgradients) + tilt)
+            subgradients = subgradients + weights * respond(
+                self._imbalance(subgradients), 0 * weights
             )
         return tuple(subgradients[span] for span in self.spans)
 
     def _at_kinks(self, arguments: Array) -> Array:
         """The nearest x at which every tight hinge is exactly at its kink."""
         tight, (weights, targets) = self.barrier.tight(arguments), np.zeros((2, len(self.b)))
-        rows, units = self.hinges.rows[tight], self.barrier.argument_units[tight]
-        weights[rows], targets[rows] = _STIFF / units**2, self.hinges.kinks[tight] + self.b[rows]
-        nearness = len(self.x) / (inner(self.x, self.x) or 1.0)
-        solve, x = self.band.solver(weights[: self.own.start], weights[self.own] + nearness), self.x
+        rows, units = self.hinges.rows[tight], self.barrier.argument_units
+        weights[rows] = self.band.stiffest / units[tight] ** 2
+        targets[rows] = self.hinges.kinks[tight] + self.b[rows]
+        nearness = np.zeros(len(weights))
+        nearness[self.own] = 1 / np.mean(units**2)
+        respond, x = self.band.factored(weights + nearness), self.x
         for _ in range(_REFINEMENTS):
-            x = x + solve(self._pulled(weights * (targets - self._images(x))))
-        if self.eta:  # and no further from the samples than before
-            fit = self.model.pieces[0]
-            yielding, r = solve(normal := fit.K.adjoint(self.u)), fit.argument(x)
-            if length(r) > self.eta:
-                beyond = length(r) - min(length(arguments[self.ball]), self.eta)
-                x = x - yielding * beyond * length(self.u) / inner(normal, yielding)
+            x = x + respond(0 * x, weights * (self._images(x) - targets))[self.own]
+        if length(r := (self._images(x) - self.b)[self.ball]) > self.eta:
+            beyond = length(r) - min(length(arguments[self.ball]), self.eta)
+            inwards = self._inwards(respond)
+            x = x - inwards[self.own] * beyond * length(r) / inner(r, inwards[self.ball])
         return np.where(weights[self.own] > 0, targets[self.own], x)
 
     def _subgradients(self, arguments: Array) -> Array:
@@ -153,13 +171,12 @@ class BandedPath:
         weights[self.ball] = length(self.u) / (self.eta or 1.0)
         return weights
 
-    def _solver(self, weights: Array) -> Solve:
-        return self.band.solver(weights[: self.own.start], weights[self.own])
-
     def _images(self, x: Array) -> Array:
         """Each piece's Kx, and then x."""
         return np.append(self.M @ x, x)
 
-    def _pulled(self, values: Array) -> Array:
-        """The adjoint of `_images`."""
-        return self._transposed @ values[: self.own.start] + values[self.own]
+    def _imbalance(self, subgradients: Array) -> Array:
+        """The slope of the objective in x, which at the optimum is zero."""
+        return (
+            self._transposed @ subgradients[: self.own.start] + subgradients[self.own] + self._tilt
+        )

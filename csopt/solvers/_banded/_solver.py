@@ -1,5 +1,6 @@
 """The banded methods as a solver."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -11,34 +12,39 @@ from ..._solving import Budget, Candidate
 from ._denoising import Denoising
 from ._path import BandedPath
 
+Method = Denoising | BandedPath
+
 
 class Banded:
     name = "banded"
 
     def __init__(self) -> None:
-        self._seen: tuple[Model, Denoising | BandedPath | None] | None = None
+        # Finding the first method is costly, so `accepts` leaves it for `solve`.
+        self._found: tuple[Model, Iterator[Method]] | None = None
 
     def accepts(self, model: Model) -> bool:
-        return self._method(model) is not None
+        if self._found is None or self._found[0] is not model:
+            first = next(methods := _methods(model), None)
+            self._found = first and (model, itertools.chain([first], methods))
+        return self._found is not None
 
     def solve(self, model: Model, budget: Budget) -> Iterator[Candidate]:
-        method, self._seen = self._method(model), None
-        if isinstance(method, Denoising):
-            yield from method.candidates(budget)
-            method = None if budget.exhausted else BandedPath.of(model)
-        if method is not None:
+        methods = self._found[1] if self.accepts(model) and self._found else ()
+        self._found = None
+        for method in methods:
             with suppress(np.linalg.LinAlgError, ArithmeticError):
                 yield from method.candidates(budget)
-            yield method.current()
+            if isinstance(method, BandedPath):
+                yield method.current()
+            if budget.exhausted:
+                return
 
-    def _method(self, model: Model) -> Denoising | BandedPath | None:
-        if self._seen is None or self._seen[0] is not model:
-            suited = len(model.shape) == 1 and any(map(_is_analysis, model.pieces))
-            suited = suited and all(
-                is_sparse(p.K) and not model.has_complex(p) for p in model.pieces
-            )
-            self._seen = model, (Denoising.of(model) or BandedPath.of(model)) if suited else None
-        return self._seen[1]
+
+def _methods(model: Model) -> Iterator[Method]:
+    real = len(model.shape) == 1 and not any(map(model.has_complex, model.pieces))
+    if real and any(map(_is_analysis, model.pieces)) and all(is_sparse(p.K) for p in model.pieces):
+        yield from filter(None, [Denoising.of(model)])
+        yield from BandedPath.of(model)
 
 
 def _is_analysis(piece: Piece) -> bool:

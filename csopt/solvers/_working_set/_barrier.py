@@ -15,9 +15,7 @@ from ._hinges import Hinges
 
 _TO_BOUNDARY = 0.99  # the share of the way to the boundary that a step may go
 _COLD_MARGIN, _WARM_MARGIN = 0.5, 0.1  # of its unit: how far inside its limits a multiplier starts
-_GIVE = (
-    1e-11  # in natural units: an equation is a spring this stiff, which tolerates dependent rows
-)
+_STIFFEST = 1e11  # in natural units: an equation is such a spring, which tolerates dependent rows
 
 
 class _Point(NamedTuple):
@@ -30,8 +28,13 @@ class Barrier:
     """Only the `live` hinges take part. The units are the usual sizes of their numbers."""
 
     def __init__(
-        self, hinges: Hinges, argument_units: np.ndarray, multiplier_units: np.ndarray
+        self,
+        hinges: Hinges,
+        argument_units: np.ndarray,
+        multiplier_units: np.ndarray,
+        stiffest: float = _STIFFEST,
     ) -> None:
+        self.stiffest = stiffest
         self.all, self.argument_units, self.multiplier_units = (
             hinges,
             argument_units,
@@ -147,7 +150,7 @@ class Barrier:
 
     def _rates(self) -> np.ndarray:
         u, over, under = self.point
-        give = _GIVE * self.argument_units[self.live] / self.multiplier_units[self.live]
+        give = self.argument_units[self.live] / (self.stiffest * self.multiplier_units[self.live])
         return 1 / (over / (self.high - u) + under / (u - self.low) + give)
 
     def _gap(self, point: _Point) -> float:
