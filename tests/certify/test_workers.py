@@ -30,7 +30,7 @@ def at_once(monkeypatch):
     for name in ("_SMALL_SECONDS", "_THREAD_SECONDS", "_EXECUTOR_SECONDS"):
         monkeypatch.setattr(_spreading, name, 0.0)
     # The compiled search looks at a clock that ticks, and would be done before its first tick.
-    monkeypatch.setattr(_definite, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(_definite, "_clock", SimpleNamespace(now=lambda: 0.0))
 
 
 def shuffled(rng):
