@@ -60,6 +60,8 @@ def dantzig_rate(m: int, n: int, k: int, sigma: float, delta: Delta) -> tuple[fl
     m, n = _checks.integer(m, "m", 1), _checks.integer(n, "n", 1)
     k, sigma = _checks.integer(k, "k", 1, n), _checks.number(sigma, "sigma")
     _, D = dantzig_constants(_contraction(delta, k)[0])
+    if (shape := getattr(delta, "shape", ())) not in ((), (m, n)):
+        raise ValueError(f"delta is about a matrix of shape {shape}, but (m, n) is {(m, n)}")
     if m < 2 * math.log(2 * n):
         raise ValueError(f"the theorem needs m ≥ 2·ln 2n = {2 * math.log(2 * n):.3g}, but m is {m}")
     tau = 4 * sigma * math.sqrt(m * math.log(2 * n))

@@ -172,3 +172,5 @@ def test_dantzig_rate_against_the_selector():
         assert error <= bound < 20 * error
         bounds.append(theory.dantzig_rate(m, n, 1, sigma, 0.2)[1])
     assert bounds[0] == pytest.approx(2 * bounds[1])
+    with pytest.raises(ValueError, match=r"about a matrix of shape \(1600, 12\)"):
+        theory.dantzig_rate(400, n, 1, sigma, cs.certify.rip(A / sqrt(m), 2))
