@@ -7,6 +7,13 @@
 (True, True)
 """
 
+# The questions:     _rip (with _eigenvalues), _nsp (with _nsp_bracket), _sparsity, _unique, _spark,
+#                    _lq, _error_bound, _coherence
+# Their methods:     _rip_methods, _nsp_methods, _hull; _relaxations and _solving, in cvxpy
+# The searches:      _definite and its loop _cholesky; _patterns and its loop _simplex; _spreading
+# What they share:   _bracket, _anytime (time limits), _matrix, _null_space, _chebyshev, _rounding
+# Files and checks:  _saving, _loading, _form; _exact, on the arithmetic of _rational
+
 from ._bracket import Bracket, Certificate
 from ._coherence import babel, coherence
 from ._eigenvalues import EigenvalueBracket

@@ -17,6 +17,7 @@ from .._errors import warn
 from .._words import for_console
 from . import _rational
 from ._anytime import Check, Clock, Limits, follow
+from ._form import require_shape
 from ._matrix import checked_matrix, sha256
 from ._saving import write
 
@@ -89,6 +90,8 @@ class Verifiable(ABC):
         check = Check(_checks.flag(exact, "exact"), Limits.checked(None, None, workers, executor))
         if check.exact:
             _rational.library()
+        if np.iscomplexobj(matrix) and not matrix.imag.any():  # it is real, as its hash says too
+            matrix = matrix.real
         if self._loaded and not self.matches(matrix):
             warn("A is not the matrix for which this certificate was saved", UserWarning)
             return False
@@ -138,16 +141,24 @@ class Verifiable(ABC):
         return A
 
     def _holds_for(self, A: np.ndarray, check: Check) -> bool:
-        if np.iscomplexobj(A) and not self._takes_complex:
+        if A.shape != self.shape or (np.iscomplexobj(A) and not self._takes_complex):
+            return False
+        if self._loaded and sha256(A) != self._sha256:  # each part of a file has its own hash
             return False
         try:
+            self._require_form()
             with np.errstate(all="ignore"):
-                return A.shape == self.shape and bool(self._fits(A, check))
+                return bool(self._fits(A, check))
         except (ValueError, LookupError, TypeError, ArithmeticError):
             return False  # evidence of the wrong form proves nothing
 
     @abstractmethod
-    def _fits(self, A: np.ndarray, check: Check) -> Any: ...
+    def _require_form(self) -> None:
+        """Raise ValueError if the fields do not go together, whatever the matrix's entries."""
+
+    @abstractmethod
+    def _fits(self, A: np.ndarray, check: Check) -> Any:
+        """Whether the evidence, whose form is right, proves the claim for A."""
 
     @abstractmethod
     def _headline(self) -> str: ...
@@ -171,7 +182,7 @@ class Bracket(Verifiable):
         certificate: What proves the other bound.
         shape: The matrix's shape.
         stopped: "time_limit" or "interrupt" if the method was cut short, else None.
-        seconds: Wall time of the call.
+        seconds: Wall time of the call, less any that went on compiling.
 
     >>> import csopt as cs
     >>> A = cs.sensing.gaussian(8, 12, rng=0)
@@ -192,7 +203,13 @@ class Bracket(Verifiable):
         return bool(self.upper - self.lower <= self._resolution())
 
     def _resolution(self) -> float:
-        return EXACT * max(1.0, abs(self.lower))
+        return EXACT * max(1.0, self.lower)
+
+    def _require_form(self) -> None:
+        m, n = self.shape
+        shapes = {"Y": (m, n), "a": (n,), "w": (n,)}  # the other parts of dual points are square
+        for name, part in self.certificate.arrays.items():
+            require_shape(part, name, *shapes.get(name, (n, n)))
 
     @abstractmethod
     def _symbol(self) -> str: ...

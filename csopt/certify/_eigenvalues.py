@@ -13,6 +13,7 @@ from ._anytime import Check, Clock
 from ._bracket import EXACT, Bracket, Certificate, is_support, listed, subscript
 from ._coherence import cosine_blocks
 from ._definite import Search, Sweep, search_fits
+from ._form import require_direction
 from ._rational import Rational, rational
 from ._rounding import QUOTED, gamma, top_sum
 
@@ -70,6 +71,10 @@ class EigenvalueBracket(Bracket):
             return self
         better = replace(self, certificate=certificate)
         return replace(better, upper=peak) if self.sign > 0 else replace(better, lower=0.0 - peak)
+
+    def _require_form(self) -> None:
+        super()._require_form()
+        require_direction(self.vector, "vector", len(self.witness))
 
     def _fits(self, A: np.ndarray, check: Check) -> bool:
         support, n = np.asarray(self.witness), A.shape[1]
@@ -139,6 +144,7 @@ def _witness_peak(columns: np.ndarray, x: np.ndarray, sign: int, safety: float) 
 
 
 def _rounding_noise(columns: np.ndarray, x: np.ndarray, k: int) -> float:
+    """The gap that rounding alone may leave: a generous multiple of the search's margin."""
     size = np.linalg.norm(columns, axis=0) @ abs(x)
     return float(16 * k * gamma(len(columns) + 4 * k) * size**2)
 
@@ -179,11 +185,11 @@ def dual_peak(A: np.ndarray, k: int, sign: int, certificate: Certificate, safety
     2·Re(x̄ᵢcᵢᵀx) ≤ aᵢ|xᵢ|² + ‖cᵢ‖²/aᵢ for each i in its support. The basic form has only W.
     """
     (m, n), arrays = A.shape, certificate.arrays
-    W = arrays["W"].reshape(n, n)
+    W = arrays["W"]
     shift, price = (W + W.conj().T) / 2, k * abs(W).max()
     size = np.linalg.norm(A) ** 2 + np.linalg.norm(W)
     if "C" in arrays:
-        C, a = arrays["C"].reshape(n, n), arrays["a"].reshape(n)
+        C, a = arrays["C"], arrays["a"]
         if not (a > 0).all():
             return np.inf
         shift = shift - C - C.conj().T + np.diag(a)

@@ -25,6 +25,7 @@ from ._rounding import gamma, top_sum
 from ._solving import Settings
 
 _ROOM = 1 + 1e-12  # for the rounding of the few operations that give the constants
+_TAU_ROOM = 1 + 1e-9  # tau may come from an SVD, which rounds differently on other machines
 _LQ_SECONDS = 1.0  # only `pursuit` needs the hull's radius, so no call waits long for it
 _LQ_WORK = 10**9  # m²·n; beyond it a single factorisation would take about that long
 
@@ -116,12 +117,26 @@ class ErrorBound(Verifiable):
         if _checks.numeric(noise, "noise").ndim == 0:
             size = _checks.number(noise, "noise")
         else:
-            size = j_norm(_checks.vector(noise, "noise", self.shape[0]), hull.a if hull else 1)
+            size = j_norm(self._checked_noise(noise), hull.a if hull else 1)
         radius = hull.radius[0] if hull else 0.0
         moved = 0.0 if size == 0 else size / radius if radius > 0 else math.inf  # ‖u‖₁
         bound = self._error(tail + moved, 0.0, p) + moved
         # Also ‖x̂‖₁ ≤ ‖x‖₁ + ‖u‖₁, which counts as half as much tail, and ‖A(x − x̂)‖₂ = ‖e‖₂.
         return bound if p == 1 else min(bound, self._error(tail + moved / 2, size, p))
+
+    def _checked_noise(self, noise: ArrayLike) -> np.ndarray:
+        e = _checks.vector(noise, "noise", self.shape[0])
+        if e.imag.any() and self.lq is not None and not self._is_complex:
+            raise ValueError(
+                "noise is complex, but this bound is for a real matrix and real samples; for "
+                "complex ones, compute it for A.astype(complex)"
+            )
+        return e
+
+    @property
+    def _is_complex(self) -> bool:
+        """Whether `lq` has a row for each real part of a sample and for each imaginary one."""
+        return self.lq is not None and self.lq.shape[0] == 2 * self.shape[0]
 
     def _checked(self, lq: Any) -> LqBracket:
         if not isinstance(lq, LqBracket):
@@ -130,13 +145,15 @@ class ErrorBound(Verifiable):
         hashes = {own._sha256, lq._sha256} - {None}
         if lq.shape != own.shape or len(hashes) > 1:
             matrix = "A" if self.psi is None else "np.hstack([A, psi])"
+            if self._is_complex:
+                matrix += ", as np.block([[real, -imag], [imag, real]])"
             raise ValueError(f"lq is about another matrix; compute it for this bound's {matrix}")
         return lq
 
     def _error(self, tail: float, residual: float, p: int) -> float:
         """The bound for an estimate with ‖x̂‖₁ ≤ ‖x‖₁ and ‖A(x − x̂)‖₂ ≤ residual."""
         p = _checks.integer(p, "p", 1, 2)
-        if not self.holds:
+        if math.isinf(self.D):  # nothing is certified, or so little that D overflows
             return math.inf
         bound = self.C * tail + self.D * residual / 2
         if p == 2 and self.rip is not None and (constants := _from_rip(self.rip, self.k))[0] < 1:
@@ -148,7 +165,11 @@ class ErrorBound(Verifiable):
     def _matrix_of(self, part: str, A: np.ndarray) -> np.ndarray:
         whole = A if self.psi is None else np.hstack([A, self.psi])
         # LQ for real and imaginary parts implies it for complex vectors, whose ℓ1 norm is less.
-        return real_form(whole) if part == "lq" else whole
+        return real_form(whole + 0j) if part == "lq" and self._is_complex else whole
+
+    def _require_form(self) -> None:
+        if self.psi is not None:
+            _checked_psi(self.psi, self.shape)
 
     def _fits(self, A: np.ndarray, check: Check) -> bool:
         k, nsp, rip, lq, whole = self.k, self.nsp, self.rip, self.lq, self._matrix_of("nsp", A)
@@ -181,11 +202,12 @@ class ErrorBound(Verifiable):
         return _exact.nsp_gives(A, k, nsp.upper, Y, *constants)
 
     def _headline(self) -> str:
+        about = "" if self.psi is None else ", for the augmented matrix [A psi]"
         if self.holds:
             tail = f"σ{subscript(self.k)}(x)₁"
-            return f"‖x − x̂‖₁ ≤ {rounded(self.C)}·{tail} + {rounded(self.D)}·eta"
+            return f"‖x − x̂‖₁ ≤ {rounded(self.C)}·{tail} + {rounded(self.D)}·eta{about}"
         verdict = "can hold: NSP fails" if self.holds is False else "is certified"
-        return f"No error bound of order {self.k} {verdict}"
+        return f"No error bound of order {self.k} {verdict}{about}"
 
     def _rows(self) -> dict[str, str]:
         return {
@@ -193,9 +215,6 @@ class ErrorBound(Verifiable):
             "nsp": "" if self.nsp is None else self.nsp._interval(),
             "rip": "" if self.rip is None else self.rip._interval(),
             "lq": "" if self.lq is None else self.lq._interval(),
-            "psi": ""
-            if self.psi is None
-            else f"all is about A with {self.psi.shape[1]} more columns",
             "stopped": self.stopped or "",
         }
 
@@ -237,7 +256,7 @@ def error_bound(
     given = checked_matrix(A).copy()
     k = _checks.integer(k, "k", 1, given.shape[1])
     first = ErrorBound(
-        shape=given.shape, k=k, psi=None if psi is None else _checked_psi(psi, given)
+        shape=given.shape, k=k, psi=None if psi is None else _checked_psi(psi, given.shape)
     )
     matrix = first._matrix_of("nsp", given)
     by_rip_alone = method == "rip" or (method == "auto" and np.iscomplexobj(matrix))
@@ -255,11 +274,11 @@ def error_bound(
     return replace(bound._about(given), stopped=stopped)
 
 
-def _checked_psi(psi: Any, A: np.ndarray) -> np.ndarray:
+def _checked_psi(psi: Any, shape: tuple[int, ...]) -> np.ndarray:
     columns = checked_matrix(psi, "psi").copy()
-    if len(columns) != len(A):
+    if len(columns) != shape[0]:
         raise ValueError(
-            f"psi has shape {columns.shape}, but A has shape {A.shape}: both must have a row for "
+            f"psi has shape {columns.shape}, but A has shape {shape}: both must have a row for "
             "each sample"
         )
     return columns
@@ -269,7 +288,7 @@ def _steps(
     A: np.ndarray, bound: ErrorBound, method: str, settings: Settings, clock: Clock
 ) -> Iterator[ErrorBound]:
     def improved(constants: tuple[float, float], **bracket: Any) -> ErrorBound:
-        new = replace(bound, rho=constants[0], tau=constants[1] * (1 + 1e-9), **bracket)
+        new = replace(bound, rho=constants[0], tau=constants[1] * _TAU_ROOM, **bracket)
         return new if not bound.holds or new.C * new.D <= bound.C * bound.D else bound
 
     # LQ comes first, because a search may use all the time that there is.

@@ -85,10 +85,10 @@ def dual_proves(
 ) -> bool:
     """Whether the bound of `dual_peak` is at most `peak`."""
     n = A.shape[1]
-    W, C, a = arrays["W"].reshape(n, n), np.zeros((n, n)), np.zeros(n)
+    W, C, a = arrays["W"], np.zeros((n, n)), np.zeros(n)
     price = k * root_above(squared_moduli(W).max())
     if "C" in arrays:
-        C, a = arrays["C"].reshape(n, n), arrays["a"].reshape(n)
+        C, a = arrays["C"], arrays["a"]
         if not (a > 0).all():
             return False
         price += top_sum(squared_moduli(C).sum(axis=1) / rational(a), k)
@@ -118,16 +118,18 @@ def _null_vectors(A: np.ndarray, v: np.ndarray, tie: np.ndarray) -> Iterator[np.
 
 
 def share_reaches(A: np.ndarray, v: np.ndarray, k: int, share: float) -> bool:
-    """Whether a null vector near v holds at least this share on k entries."""
-    tie = np.sign(v) * (np.isin(np.arange(len(v)), top_indices(v, k)) - share)
-    return share <= 0 or any(
-        top_sum(abs(w), k) >= rational(share) * abs(w).sum() for w in _null_vectors(A, v, tie)
-    )
+    """Whether a null vector near v holds at least this share on v's k largest entries.
+
+    It must have v's signs there too, because those entries are the signal that is said to fail.
+    """
+    signs = np.sign(v) * np.isin(np.arange(len(v)), top_indices(v, k))
+    vectors = _null_vectors(A, v, signs - share * np.sign(v))
+    return share <= 0 or any(rational(signs) @ w >= rational(share) * abs(w).sum() for w in vectors)
 
 
 def lp_proves(A: np.ndarray, Y: np.ndarray, k: int, share: float) -> bool:
     """Whether the bound of `lp_shares` is at most `share`."""
-    M, Y, most = rational(A), rational(Y.reshape(A.shape)), rational(share)
+    M, Y, most = rational(A), rational(Y), rational(share)
     for block in _blocks(A.shape[1]):
         for i, row in zip(block, product(M[:, block].T, Y), strict=True):
             row[i] -= 1
@@ -139,9 +141,9 @@ def lp_proves(A: np.ndarray, Y: np.ndarray, k: int, share: float) -> bool:
 def sdp_proves(A: np.ndarray, arrays: Mapping[str, np.ndarray], k: int, share: float) -> bool:
     """Whether the bound of `sdp_share` is at most `share`."""
     n = A.shape[1]
-    P, R, S = (rational(arrays[name].reshape(n, n)) for name in "PRS")
+    P, R, S = (rational(arrays[name]) for name in "PRS")
     if "F" in arrays:
-        F = rational(arrays["F"].reshape(n, n))
+        F = rational(arrays["F"])
         by_rows = [top_sum(r, k) + f.max() for r, f in zip(abs(R), abs(F), strict=True)]
         price = abs(P).max() + top_sum(by_rows, k) + max(top_sum(s, k) for s in abs(S).T)
         S = S + F
@@ -194,7 +196,7 @@ def weights_prove(A: np.ndarray, w: np.ndarray, k: int, mu: float) -> bool:
     """Whether λmin(Σ wⱼaⱼaⱼᵀ/Σw) ≥ mu²/k."""
     if not ((w >= 0).all() and w.any()):
         return False
-    M, w = rational(A), rational(w.reshape(A.shape[1]))
+    M, w = rational(A), rational(w)
     return is_semidefinite(
         product(M * w, M.T) - identity(len(A)) * (w.sum() * rational(mu) ** 2 / k)
     )
@@ -212,7 +214,7 @@ def nsp_gives(
     if rational(rho) * (1 - alpha) < alpha or beta < 0:
         return False
     if Y is not None:
-        return top_sum(map(root_above, squared_moduli(Y.reshape(A.shape)).sum(axis=0)), k) <= beta
+        return top_sum(map(root_above, squared_moduli(Y).sum(axis=0)), k) <= beta
     # Every v in the row space must have weight·‖v‖² ≤ β²‖Av‖².
     weight, M = k * (1 + alpha) ** 2 + (A.shape[1] - k) * alpha**2, rational(A)
     rows = independent_rows(M)

@@ -16,6 +16,7 @@ import numpy as np
 from ._bracket import PROOFS, Certificate
 from ._eigenvalues import EigenvalueBracket
 from ._error_bound import ErrorBound
+from ._form import require
 from ._lq import LqBracket
 from ._nsp_bracket import NspBracket
 from ._rip import joined
@@ -52,9 +53,9 @@ def load(path: str | PathLike[str]) -> Any:
             f"{VERSION}; upgrade csopt"
         )
     try:
-        _require(version == VERSION, f"its version is {version!r}")
+        require(version == VERSION, f"its version is {version!r}")
         stated = document.pop("checksum", None)
-        _require(stated == checksum(document), "its checksum does not match its contents")
+        require(stated == checksum(document), "its checksum does not match its contents")
         del document["format"], document["version"]
         return _answer(document)
     except (ValueError, RecursionError) as error:
@@ -78,20 +79,15 @@ def _document(path: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    _require(len(dict(pairs)) == len(pairs), "a name stands twice in one object")
+    require(len(dict(pairs)) == len(pairs), "a name stands twice in one object")
     return dict(pairs)
-
-
-def _require(condition: bool, complaint: str) -> None:
-    if not condition:
-        raise ValueError(complaint)
 
 
 def _record(value: Any, readers: Mapping[str, Reader]) -> dict[str, Any]:
     """An object with just these fields, each read by its reader."""
-    _require(isinstance(value, dict), "must be an object")
-    odd = sorted(value.keys() ^ readers.keys())
-    _require(not odd, f"{odd[0]!r} is {'unknown' if odd[0] in value else 'missing'}" if odd else "")
+    require(isinstance(value, dict), "must be an object")
+    if odd := sorted(value.keys() ^ readers.keys()):
+        raise ValueError(f"{odd[0]!r} is {'unknown' if odd[0] in value else 'missing'}")
     fields = {}
     for name, read in readers.items():
         try:
@@ -103,7 +99,7 @@ def _record(value: Any, readers: Mapping[str, Reader]) -> dict[str, Any]:
 
 def _number(value: Any) -> float:
     is_number = value in ("inf", "-inf") or (type(value) is float and math.isfinite(value))
-    _require(is_number, "must be a number")
+    require(is_number, "must be a number")
     return float(value)
 
 
@@ -111,7 +107,7 @@ def _at_least(low: int, kind: type = float) -> Reader:
     def read(value: Any) -> Any:
         fits = low <= _number(value) < (_LARGEST_COUNT if kind is int else math.inf)
         noun = "whole number" if kind is int else "number"
-        _require(fits and kind(value) == value, f"must be a {noun} of at least {low}")
+        require(fits and kind(value) == value, f"must be a {noun} of at least {low}")
         return kind(value)
 
     return read
@@ -119,7 +115,7 @@ def _at_least(low: int, kind: type = float) -> Reader:
 
 def _one_of(*options: Any) -> Reader:
     def read(value: Any) -> Any:
-        _require(value in options, f"must be one of {json.dumps(options)}")
+        require(value in options, f"must be one of {json.dumps(options)}")
         return options[options.index(value)]
 
     return read
@@ -133,7 +129,7 @@ def _array(ndim: int, *, may_be_complex: bool = False) -> Reader:
     def read(value: Any) -> np.ndarray:
         if may_be_complex and isinstance(value, dict):
             real, imag = _record(value, dict.fromkeys(("real", "imag"), _array(ndim))).values()
-            _require(real.shape == imag.shape, "its real and imaginary parts differ in shape")
+            require(real.shape == imag.shape, "its real and imaginary parts differ in shape")
             return np.stack([real, imag], axis=-1).view(complex)[..., 0]
         with suppress(ValueError):  # it is ragged
             array = np.array(value)
@@ -155,13 +151,13 @@ def _support(value: Any) -> np.ndarray:
 
 
 def _shape(value: Any) -> tuple[int, ...]:
-    _require(isinstance(value, list) and len(value) == 2, "must be two numbers")
+    require(isinstance(value, list) and len(value) == 2, "must be two numbers")
     return tuple(map(_ORDER, value))
 
 
 def _hash(value: Any) -> str:
     is_hash = isinstance(value, str) and bool(re.fullmatch("[0-9a-f]{64}", value))
-    _require(is_hash, "must be 64 hexadecimal digits")
+    require(is_hash, "must be 64 hexadecimal digits")
     return value
 
 
@@ -219,7 +215,7 @@ _KINDS: dict[str, tuple[Any, ...]] = {
 
 def _answer(value: Any, *kinds: str) -> Any:
     """An answer of one of these kinds, by default of any."""
-    _require(isinstance(value, dict), "must be an object")
+    require(isinstance(value, dict), "must be an object")
     kind = _record({"kind": value.get("kind")}, {"kind": _one_of(*kinds or _KINDS)})["kind"]
     build, claim, evidence, run = _KINDS[kind]
     matrix = {"shape": _shape, "sha256": _hash}
@@ -229,4 +225,6 @@ def _answer(value: Any, *kinds: str) -> Any:
     fields = {name: item for section in sections for name, item in record[section].items()}
     if "noise" in fields:
         fields["_noise"] = fields.pop("noise")
-    return build(_sha256=fields.pop("sha256"), _loaded=True, **fields)
+    answer = build(_sha256=fields.pop("sha256"), _loaded=True, **fields)
+    answer._require_form()
+    return answer

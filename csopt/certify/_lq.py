@@ -15,6 +15,7 @@ from .. import _checks
 from . import _exact, _relaxations
 from ._anytime import Check, Clock, Limits
 from ._bracket import EXACT, Bracket, Certificate, tighten
+from ._form import require_direction
 from ._hull import farthest, hull_fits, hull_radius, reach, search_directions
 from ._matrix import real_matrix, too_large
 from ._null_space import NullSpace
@@ -23,6 +24,7 @@ from ._solving import Settings
 
 # Low powers move the weights fast, and high ones aim at the least eigenvalue alone.
 _POWERS, _ROUNDS = (1, 4, 16, 64), 25
+_HULL_ROOM = 1 - 1e-8  # so that the radius verifies where Qhull rounds differently
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -67,9 +69,12 @@ class LqBracket(Bracket):
         lower = math.sqrt(self.k) * radius
         return replace(self, lower=lower, certificate=certificate) if lower > self.lower else self
 
+    def _require_form(self) -> None:
+        super()._require_form()
+        require_direction(self.witness, "witness", self.shape[0])
+
     def _fits(self, A: np.ndarray, check: Check) -> bool:
-        (low, high), method = self.radius, self.certificate.method
-        v = np.reshape(self.witness, len(A))
+        (low, high), method, v = self.radius, self.certificate.method, self.witness
         if check.exact and high != math.inf:
             is_thin = _exact.hull_is_thin(A, v, farthest(v, self.a), self.a, self.k, self.upper)
         else:
@@ -190,7 +195,7 @@ def _bracket(
         if method != "sdp" and hull_fits(A.shape):
             radius, v = hull_radius(A, a)
             bracket = bracket._with_direction(A, v)
-            yield bracket._with_proof(radius * (1 - 1e-8), Certificate("search"))
+            yield bracket._with_proof(radius * _HULL_ROOM, Certificate("search"))
         elif sdp_fits:
             for w in _relaxations.lq_weights(space, clock, settings):
                 yield (bracket := bracket._with_weights(A, w))
@@ -238,5 +243,5 @@ def _weighted_radius(A: np.ndarray, w: np.ndarray, safety: float) -> float:
     m, n = A.shape
     if m > n or not ((w >= 0).all() and 0 < w.sum() < np.inf):
         return 0.0
-    values = np.linalg.svd(A * np.sqrt(w.reshape(n) / w.sum()), compute_uv=False)
+    values = np.linalg.svd(A * np.sqrt(w / w.sum()), compute_uv=False)
     return float(max(0.0, values[-1] - safety * gamma(m + n) * np.linalg.norm(values)))

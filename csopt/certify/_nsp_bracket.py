@@ -9,9 +9,12 @@ import numpy as np
 from . import _exact
 from ._anytime import Check, Clock
 from ._bracket import Bracket, Certificate, listed, subscript
-from ._null_space import TIE, NullSpace
+from ._form import require_direction
+from ._null_space import TIE, NullSpace, is_nearly_null
 from ._patterns import proves
 from ._rounding import QUOTED, gamma, top_indices, top_sum
+
+_LEAST_GAIN = 2e-10  # in share, for which a vector is worth polishing, unless it may reach ½
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,7 +57,7 @@ class NspBracket(Bracket):
     def _with_vector(self, space: NullSpace, v: np.ndarray) -> Self:
         """This bracket, with a new witness if it is a better one."""
         rough = top_sum(abs(v), self.k) / (abs(v).sum() or 1)
-        if not (rough > self.lower + 2e-10 or self.lower < 0.5 < rough + 2e-10):
+        if not (rough > self.lower + _LEAST_GAIN or self.lower < 0.5 < rough + _LEAST_GAIN):
             return self
         v = space.polished(v)
         share = space.share(v, self.k, QUOTED)
@@ -67,11 +70,16 @@ class NspBracket(Bracket):
             return self
         return replace(self, upper=float(bound), certificate=certificate)
 
+    def _require_form(self) -> None:
+        super()._require_form()
+        if self.witness is not None:
+            require_direction(self.witness, "witness", self.shape[1])
+
     def _fits(self, A: np.ndarray, check: Check) -> bool:
         k, n, arrays, method = self.k, A.shape[1], self.certificate.arrays, self.certificate.method
-        witness = np.zeros(n) if self.witness is None else np.reshape(self.witness, n)
+        witness = np.zeros(n) if self.witness is None else np.asarray(self.witness)
         space = cache(lambda: NullSpace(A))  # an exact check needs it only to rerun a search
-        if not (1 <= k <= n and self.lower <= self.upper):
+        if not (1 <= k <= n and self.lower <= self.upper and is_nearly_null(A, witness)):
             return False
         if check.exact:
             attained = _exact.share_reaches(A, witness, k, self.lower)
@@ -124,7 +132,7 @@ def lp_shares(
     They hold for every Y, because v = (I − YᵀA)v for a null vector v.
     """
     m, n = A.shape
-    Y, shares, width = Y.reshape(m, n), np.zeros(k), max(1, 2**20 // n)
+    shares, width = np.zeros(k), max(1, 2**20 // n)
     for start in range(0, n, width):
         if clock:
             clock.check()
@@ -151,9 +159,9 @@ def sdp_share(space: NullSpace, k: int, certificate: Certificate, safety: float)
     negative eigenvalue of the form costs its size times ‖v‖² + ‖s‖² ≤ 1 + k.
     """
     n, arrays, N = space.n, certificate.arrays, space.basis
-    P, R, S = (arrays[name].reshape(n, n) for name in "PRS")
+    P, R, S = (arrays[name] for name in "PRS")
     if "F" in arrays:
-        F = arrays["F"].reshape(n, n)
+        F = arrays["F"]
         by_rows = top_sum(abs(R), k) + abs(F).max(axis=1)
         price = abs(P).max() + top_sum(by_rows, k) + top_sum(abs(S), k, axis=0).max()
         S = S + F

@@ -17,6 +17,12 @@ from ._rounding import (
 )
 
 TIE = 1e-12  # a share within rounding of ½ counts as ½, if rounding is at most this
+_NULL_RESIDUAL = 1e-8  # of the most that a row could make of the vector; rounding leaves far less
+
+
+def is_nearly_null(A: np.ndarray, v: np.ndarray) -> bool:
+    """Whether v can be handed to the user as a null vector. No bound rests on this."""
+    return bool((abs(A @ v) <= _NULL_RESIDUAL * abs(A).max(axis=1) * abs(v).sum()).all())
 
 
 class NullSpace:

@@ -21,6 +21,9 @@ from ._rip_methods import Steps, descend, exact_search, swaps, swaps_from, thres
 from ._rounding import QUOTED
 from ._solving import Settings
 
+_FIRST_STARTS, _MOST_STARTS = 8, 256  # of the local search: before any proof, and in all
+_MOST_THRESHOLDED = 2048  # columns; each threshold costs the eigenvalues of an n × n matrix
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RipBracket(Bracket):
@@ -48,7 +51,9 @@ class RipBracket(Bracket):
     @property
     def rescaled(self) -> tuple[float, float]:
         def delta(low: float, high: float) -> float:
-            return max(0.0, (high - low) / (high + low)) if low > 0 else 1.0
+            if low <= 0 or high == math.inf:
+                return 1.0
+            return (high - low) / (high + low) if high > low else 0.0
 
         low, high = self.smallest, self.largest
         return delta(low.upper, high.lower), delta(low.lower, high.upper)
@@ -193,7 +198,9 @@ def rip_steps(
                 for sides[sign] in step(A, sides[sign], part):  # noqa: B020
                     yield joined(sides[-1], sides[1])
 
-    yield from on_each_side(partial(swaps, starts=range(8)), 0.3)
+    # Cheap methods come first. The numbers are shares of the remaining time, and then any cap in
+    # seconds. They affect only how soon the bracket closes.
+    yield from on_each_side(partial(swaps, starts=range(_FIRST_STARTS)), 0.3)
     peaks, closest = discs(A, k, QUOTED, clock)
     if method != "sdp":
         for sign, peak in peaks.items():
@@ -206,10 +213,10 @@ def rip_steps(
     if method == "auto" and searchable:
         yield from on_each_side(exact_search, 0.1, 0.5)
     if method != "exact":
-        yield from on_each_side(partial(swaps, starts=range(8, 256)), 0.1, 1)
+        yield from on_each_side(partial(swaps, starts=range(_FIRST_STARTS, _MOST_STARTS)), 0.1, 1)
     if method == "sdp":
         yield from on_each_side(sdp, 1)
-    if method == "auto" and n <= 2048:
+    if method == "auto" and n <= _MOST_THRESHOLDED:
         yield from on_each_side(thresholding, 0.3)
     if method == "auto" and searchable:
         yield from on_each_side(descend, 0.3)

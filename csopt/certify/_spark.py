@@ -14,10 +14,11 @@ from ._bracket import Bracket, Certificate, is_support, listed, tighten
 from ._coherence import unit_columns
 from ._definite import Search, search_fits
 from ._eigenvalues import discs
+from ._form import require
 from ._matrix import checked_matrix
 from ._rounding import QUOTED, balanced, rank_tolerance
 
-_MOST_SUSPECTS = 2**14
+_MOST_SUSPECTS = 2**14  # nearly dependent sets; with more, it is as well to try every set
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,6 +34,13 @@ class SparkBracket(Bracket):
     upper: int
     _kind: ClassVar[str] = "spark"
     _takes_complex: ClassVar[bool] = True
+
+    def _require_form(self) -> None:
+        super()._require_form()
+        if self.witness is not None:
+            require(
+                self.upper <= self.shape[1], "it has a witness, but claims no dependent columns"
+            )
 
     def _fits(self, A: np.ndarray, check: Check) -> bool:
         B, size, method = _evened(A), self.lower - 1, self.certificate.method

@@ -10,6 +10,7 @@ import numpy as np
 from . import _nsp_methods as methods
 from ._anytime import Check, Clock, Limits
 from ._bracket import Bracket, Certificate, listed, tighten
+from ._form import require, require_direction
 from ._matrix import real_matrix
 from ._nsp_bracket import NspBracket, largest_entries, lp_shares
 from ._null_space import TIE, NullSpace
@@ -51,6 +52,12 @@ class SparsityBracket(Bracket):
             if defeat.holds is False:
                 return replace(self, upper=k - 1, witness=defeat.witness)
         return self
+
+    def _require_form(self) -> None:
+        super()._require_form()
+        if self.witness is not None:
+            require(self.upper < self.shape[1], "it has a witness, but claims that no signal fails")
+            require_direction(self.witness, "witness", self.shape[1])
 
     def _fits(self, A: np.ndarray, check: Check) -> bool:
         n = A.shape[1]

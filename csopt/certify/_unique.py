@@ -11,8 +11,9 @@ from . import _exact
 from ._anytime import Check, Clock, Limits, follow
 from ._bracket import Verifiable
 from ._chebyshev import flattest
+from ._form import require, require_direction, require_shape
 from ._matrix import real_matrix
-from ._null_space import TIE, NullSpace
+from ._null_space import TIE, NullSpace, is_nearly_null
 from ._rounding import QUOTED, balanced, gamma, rank_tolerance
 
 
@@ -51,18 +52,26 @@ class Uniqueness(Verifiable):
     def __bool__(self) -> bool:
         return self.holds is True
 
+    def _require_form(self) -> None:
+        m, n = self.shape
+        require_shape(self.x, "x", n)
+        if self.dual is not None:
+            require(bool(self.holds), "it has a dual point, but does not claim that x is unique")
+            require_shape(self.dual, "dual", m)
+        if self.witness is not None:
+            require(self.holds is False, "it has a witness, but does not claim that x has a rival")
+            require_direction(self.witness, "witness", n)
+
     def _fits(self, A: np.ndarray, check: Check) -> bool:
-        signs, u, v = np.sign(self.x).reshape(A.shape[1]), self.dual, self.witness
-        if self.holds is not False and v is not None:
-            return False  # it would be printed as a rival
-        if self.holds and u is not None:
+        signs, u, v = np.sign(self.x), self.dual, self.witness
+        if u is not None:
             return (
                 _exact.dual_separates(A, signs, u)
                 if check.exact
                 else _correlation(A, signs, u, 1) < 1
             )
-        if self.holds is False and v is not None:
-            return (
+        if v is not None:
+            return is_nearly_null(A, v) and (
                 _exact.descends(A, signs, v)
                 if check.exact
                 else _descends(NullSpace(A), signs, v, 1)

@@ -24,6 +24,11 @@ def run(args: Namespace) -> Report:
         raise ValueError(str(error)) from error
 
     verdict = _verdict(verified, args.exact) if same_matrix else _other_matrix(answer, A)
+    if same_matrix and args.exact and verified is False and answer.verify(A, workers=args.workers):
+        verdict += (
+            " It does in floating point, so the claim may hold only to within rounding, as a tie "
+            "can where A's entries are themselves rounded."
+        )
     text = "\n".join([source, "", f"{args.certificate} claims:", repr(answer), "", verdict])
     facts = {
         "verified": verified,

@@ -47,6 +47,7 @@ def test_complex_and_infinite_values_and_parts_are_kept(path):
     augmented = certify.error_bound(A, 1, psi=A[:, :2] ** 2)
     cases = [(certify.rip(Z, 2, method="sdp", max_iter=20), Z), (certify.error_bound(Z, 3), Z)]
     cases += [(augmented, A), (augmented.nsp, np.hstack([A, augmented.psi]))]
+    assert "[A psi]" in repr(augmented).splitlines()[0]  # the line that is quoted as the claim
     for answer, matrix in cases:
         answer.save(path)
         assert bits(loaded := certify.load(path)) == bits(answer) and loaded.verify(matrix)
@@ -75,6 +76,8 @@ def test_equal_matrices_match_however_they_are_held():
     answer = certify.spark(SMALL)
     forms = [SMALL.tolist(), np.asfortranarray(SMALL), SMALL.astype("f4"), SMALL + 0j]
     assert all(map(answer.matches, [*forms, sp.csr_array(SMALL), np.where(SMALL, SMALL, -0.0)]))
+    for real in (certify.nsp(SMALL, 1), certify.error_bound(SMALL + 0j, 1)):
+        assert real.verify(SMALL) and real.verify(SMALL + 0j)
     assert not any(map(answer.matches, [SMALL.reshape(4, 3), SMALL + 1e-300j]))
 
 
@@ -152,6 +155,20 @@ def forged(name, place, value, path):
         ("rip exact", "evidence.largest.kind", "nsp", "largest: kind"),
         ("largest exact", "claim.sign", 0, "sign: must be one of"),
         ("spark", "evidence.witness", [-1], "witness: must be a whole number"),
+        ("spark", "claim.upper", 11, "has a witness, but claims no dependent"),
+        ("max sparsity", "claim.upper", 10, "has a witness, but claims that no signal fails"),
+        ("recovered", "evidence.witness", [1] * 10, "has a witness, but does not claim"),
+        ("not recovered", "evidence.dual", [1] * 7, "has a dual point, but does not claim"),
+        ("not recovered", "evidence.witness", [1] * 4, r"witness must have shape \(10,\)"),
+        ("error bound", "evidence.nsp.evidence.certificate.arrays.Y", [[1] * 70], "nsp: Y must"),
+        ("error bound", "claim.psi", [[1e200]] * 7, "psi's largest entry"),
+        ("error bound", "claim.psi", [[1]], "psi has shape"),
+        # The bounds on rounding would vanish with such vectors' squares, or overflow.
+        ("nsp lp", "evidence.witness", [5e-324] + [0] * 9, "length near 1"),
+        ("max sparsity", "evidence.witness", [5e-324] + [0] * 9, "length near 1"),
+        ("not recovered", "evidence.witness", [0] * 10, "length near 1"),
+        ("largest exact", "evidence.vector", [1e200] * 3, "length near 1"),
+        ("lq sdp", "evidence.witness", [1e-170] * 7, "length near 1"),
     ],
 )
 def test_a_malformed_field_is_named(name, place, value, words, path):
@@ -166,7 +183,7 @@ def test_a_malformed_field_is_named(name, place, value, words, path):
         ("lq sdp", "evidence.noise", 100),
         ("nsp lp", "claim.k", 11),
         ("rip exact", "evidence.largest.matrix.shape", [7, 3]),
-        ("recovered", "evidence.witness", [1] * 10),
+        ("error bound", "evidence.lq.matrix.sha256", "0" * 64),  # `pursuit(lq=)` goes by it
         ("error bound", "evidence.lq.claim.lower", 1),
         ("error bound", "claim.psi", [[0]] * 7),
     ],

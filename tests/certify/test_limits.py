@@ -146,6 +146,7 @@ A = gaussian(4, 6)
         (lambda: certify.coherence(A.T, relative=True), ValueError, "Welch bound is 0"),
         (lambda: certify.error_bound(A, 1).denoise(-1), ValueError, "eta must be at least 0"),
         (lambda: certify.error_bound(A, 1).pursuit([1, 2]), ValueError, "noise must have 4"),
+        (lambda: certify.error_bound(A, 1).pursuit([1j] * 4), ValueError, "noise is complex"),
         (lambda: certify.error_bound(A, 1).pursuit(1, lq=0.1), TypeError, "lq must be a bracket"),
         (lambda: certify.error_bound(A, 1, psi=A.T), ValueError, "psi has shape"),
     ],

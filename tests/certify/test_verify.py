@@ -64,6 +64,33 @@ def test_other_false_claims_fail():
     assert not replace(bound, tau=0.99 * bound.tau).verify(A)
 
 
+def test_loose_bounds_imply_nothing_tight():
+    assert not replace(made("nsp lp"), lower=-np.inf).exact
+    rip = certify.rip(A, 2)
+    assert replace(rip, largest=replace(rip.largest, lower=-5.0)).rescaled[0] == 0
+    rip = replace(rip, upper=np.inf, largest=replace(rip.largest, upper=np.inf))
+    assert rip.verify(A) and rip.rescaled[1] == 1
+    bound = replace(made("error bound"), rip=rip)
+    assert bound.denoise(1, p=2) == bound.denoise(1)
+    assert replace(bound, tau=1e308).pursuit(1) == np.inf
+    assert replace(bound, nsp=None, rho=0.1, tau=0.0).verify(A) is False
+
+
+@pytest.mark.parametrize("name", ["nsp lp", "max sparsity", "not recovered"])
+def test_a_witness_must_itself_be_a_null_vector(name):
+    """Its projection is as good as ever, but `signal` and `rival` are made from the vector."""
+    forged = replace(made(name), witness=made(name).witness + 1e-3 * A[0])
+    assert forged.verify(A) is False and forged.verify(A, exact=True) is False
+
+
+def test_the_failing_signal_is_itself_checked():
+    M = np.array([[1, 1, 1], [1, 1 + 2.0**-39, 1 - 2.0**-40]])  # its null vector is (3, −1, −2)
+    claim = replace(certify.nsp(M, 1), lower=0.5, upper=1.0, witness=np.array([3, -1, -2]))
+    assert claim.verify(M, exact=True) is True
+    forged = replace(claim, witness=np.array([3, -4, 1]))  # which M all but takes to zero
+    assert certify.unique(M, forged.signal) and forged.verify(M, exact=True) is False
+
+
 def test_dual_points_are_rechecked_without_cvxpy_or_numba(tmp_path):
     names = ["rip coherence", "rip sdp", "nsp lp", "nsp sdp", "lq sdp", "recovered"]
     (tmp_path / "proofs").write_bytes(pickle.dumps((A, [made(name) for name in names])))

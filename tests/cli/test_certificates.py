@@ -53,6 +53,15 @@ def test_exact_verdicts(run):
     assert "a search gives the lower bound on L₃" in err
 
 
+def test_a_claim_that_fails_by_rounding_alone_is_told_from_a_false_one(run):
+    np.save("near.npy", [[1, 0, 2 - 2**-51], [0, 1, 1]])  # α₁ is just below ½
+    run("certify near.npy -k 1 -o tie.json")
+    replace(cs.certify.load("tie.json"), lower=0.6, upper=1.0).save("false.json")
+    for name, is_near in [("tie", True), ("false", False)]:
+        status, out, _ = run(f"verify {name}.json near.npy --exact")
+        assert status == 1 and ("only to within rounding" in out) == is_near
+
+
 def test_no_pass_for_another_matrix_a_false_claim_or_a_damaged_file(run):
     run("certify A.csv -k 1 -o proof.json")
     np.savetxt("short.csv", A, "%.15g", delimiter=",")
