@@ -21,9 +21,10 @@ try:
 except ImportError:  # `from csopt import *` must work without it
     _BASES = ()
 
+_OWN = ("formulation", "fit_intercept")
 _OF_SOLVE = ("solver", "tol", "max_iter", "time_limit")
 _FILLED_ENTRIES = 2**22  # up to this size a sparse X is centred as an array, which is quicker
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of the predictions: what varies less over the samples is a constant
 
 
 class Estimator(*_BASES):  # type: ignore[misc]
@@ -67,7 +68,7 @@ class Estimator(*_BASES):  # type: ignore[misc]
         if centres and (exact := fit.with_intercept()) is not None:
             solved, centres = exact, False
         if centres:
-            if not fit.is_squares:
+            if not fit.suits_centring:
                 raise ValueError(
                     f"csopt cannot add an intercept to {problem!r}, which uses A other than in "
                     "A @ z. Give it a variable of its own for that, and pass fit_intercept=False"
@@ -84,6 +85,7 @@ class Estimator(*_BASES):  # type: ignore[misc]
 
         self.result_ = result = solved.solve(progress=False, **self._split()[1])
         x = result.x.reshape(X.shape[1], *y.shape[1:])
+        # The variable that `with_intercept` adds is the last to be made.
         added = 0.0 if solved is problem else list(result.variables.values())[-1][0]
         self.coef_, self.n_iter_ = x.T.copy(), max(result.iterations, 1)
         self.intercept_ = _checks.plain(y_mean - x_mean @ x + added + _own_intercept(fit, result))
@@ -101,7 +103,7 @@ class Estimator(*_BASES):  # type: ignore[misc]
 
     def set_params(self, **parameters: Any) -> Self:
         """Set any of those, or a parameter that was not given before. `fit` checks them."""
-        own = {k: parameters.pop(k) for k in ("formulation", "fit_intercept") if k in parameters}
+        own = {k: parameters.pop(k) for k in _OWN if k in parameters}
         self._parameters = self._parameters | parameters
         super().set_params(**own)
         return self
@@ -114,7 +116,7 @@ class Estimator(*_BASES):  # type: ignore[misc]
         return parameters[name]
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self).get("_parameters", {}):
+        if name in vars(self).get("_parameters", {}) or name in self._settable():
             self.set_params(**{name: value})
         else:
             super().__setattr__(name, value)
@@ -124,6 +126,14 @@ class Estimator(*_BASES):  # type: ignore[misc]
         tags.input_tags.sparse = True
         tags.target_tags.multi_output = self.formulation is JointSparse
         return tags
+
+    def _settable(self) -> list[str]:
+        """The keywords that `fit` would use, whether or not they were given."""
+        try:
+            keywords = list(inspect.signature(vars(self)["formulation"]).parameters)[2:]
+        except (KeyError, TypeError, ValueError):  # there is no formulation yet; `fit` will tell
+            return []
+        return [name for name in [*keywords, *_OF_SOLVE] if name not in _OWN]
 
     def _split(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The parameters of the formulation, and those of `solve`."""
@@ -142,7 +152,8 @@ class Estimator(*_BASES):  # type: ignore[misc]
 
 
 def _has_columns(y: Any) -> bool:
-    return (shape := np.asarray(y).shape)[1:] > (1,) and len(shape) == 2
+    shape = np.asarray(y).shape
+    return len(shape) == 2 and shape[1] > 1
 
 
 def _centred(X: Any, mean: np.ndarray) -> Any:

@@ -111,6 +111,30 @@ def test_a_hard_margin_gets_a_true_intercept():
     assert (model.coef_[0], model.intercept_) == pytest.approx((1, -3), abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("bound", "intercept"),
+    [
+        (lambda r, y: cp.norm_inf(r) <= 2, 2),
+        (lambda r, y: cp.norm1(r) <= 4, 0),
+        (lambda r, y: cp.norm(cp.multiply(y < 1, r)) <= 1e-4, 0),
+    ],
+    ids=["largest", "ℓ1", "weighted"],
+)
+def test_other_bounds_than_a_ball_are_not_met_by_centring(bound, intercept):
+    @cs.formulation
+    def model(z, A, y):
+        return cp.Problem(cp.Minimize(cp.norm1(z)), [bound(A @ z - y, y)])
+
+    fitted = cs.Estimator(model).fit([[0], [1], [2], [1]], [0, 0, 0, 4])
+    assert (fitted.coef_[0], fitted.intercept_) == pytest.approx((0, intercept), abs=1e-3)
+
+
+def test_a_parameter_that_had_its_default_can_be_assigned():
+    model = cs.Estimator(elastic)
+    model.lam = 1e6
+    assert model.get_params()["lam"] == 1e6 and not model.fit(X, Y).coef_.any()
+
+
 def test_what_it_cannot_do_is_told():
     @cs.formulation
     def summed(z, A, y):

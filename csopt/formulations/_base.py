@@ -266,6 +266,10 @@ class Formulation(ABC):
         ]
         return for_console("\n".join(lines))
 
+    def _value_on_rows(self, name: str, value: Any, rows: np.ndarray) -> Any:
+        """A parameter's value, for the problem on some of the samples."""
+        return value
+
     def _fit(self) -> Fit:
         return Fit(self)
 

@@ -88,11 +88,14 @@ def cross_validate(
     scorer, show = Scorer(problem._with(**middle), score), keywords.pop("progress", None)
     sizes = [len(fold.left_out) for fold in folds]
 
+    def trained(grid: Grid, rows: np.ndarray) -> list[Result | None]:
+        on_rows = {k: [problem._value_on_rows(k, v, rows) for v in grid[k]] for k in grid}
+        return _feasible_results(problem._on_rows(rows), on_rows, keywords)
+
     def errors_on(grid: Grid) -> tuple[np.ndarray, Result | None]:
         """The errors by combination and fold, and the first fold's last result."""
         results = [
-            _feasible_results(problem._on_rows(fold.training), grid, keywords)
-            for fold in progress_bar(folds, show=show, desc="folds")
+            trained(grid, fold.training) for fold in progress_bar(folds, show=show, desc="folds")
         ]
         problems = [problem._with(**changes) for changes in combinations(grid)]
         return scorer.errors(problems, results, folds), results[0][-1]
@@ -170,6 +173,7 @@ def _may_fall_again(mean: np.ndarray, errors: np.ndarray, last: Result | None, f
     """Whether the curve ends on a plateau, as while columns in small units wait to enter."""
     best = mean.argmin()
     is_level = mean[-1] - mean[best] <= np.nan_to_num(_standard_errors(errors)[best])
+    # Once the support is half the samples, more columns would only fit the noise.
     has_room = last is not None and 0 < len(last.support) < min(len(last.x), len(fold.training) / 2)
     return bool(is_level and has_room and abs(mean[best]) > _EXACT * abs(mean[0]))
 

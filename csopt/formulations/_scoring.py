@@ -45,7 +45,7 @@ class Scorer:
             for problem, result in zip(problems, found, strict=True)
             if result is not None
         ]
-        if solved and self._score is None and not self._chosen:
+        if solved and not self._takes_result and not self._chosen:
             self._choose(*max(solved, key=lambda each: len(each[1].support)))  # x = 0 shows little
         errors = np.full((len(problems), len(folds)), np.inf)
         for i, error in enumerate(map(self._error_of, problems)):
@@ -55,10 +55,20 @@ class Scorer:
         return np.where(np.isfinite(errors), errors, np.inf)
 
     def _choose(self, problem: Any, result: Result, fold: Fold) -> None:
-        self._chosen, fit = True, self._reference._fit()
-        if not fit.is_squares and (loss := fit.own_loss(problem._fit(), result, fold.training)):
-            self._own_loss, self.name = loss, "mean loss"
-        elif not fit.has_residual:
+        """Settle on the measure by trying one result, and warn if it is only a guess."""
+        self._chosen, fit, trained = True, self._reference._fit(), problem._fit()
+        is_default = self._score is None
+        if is_default and not fit.is_squares:
+            self._own_loss = fit.own_loss(trained, result, fold.training)
+        if self._own_loss:
+            self.name = "mean loss"
+        elif not trained.predicts_as_trained(result, fold.training):
+            self._warn(
+                "how",
+                "the declaration on all the samples, which transforms the data differently from "
+                "that on some; transform them beforehand, or give a score=f(result, A, y)",
+            )
+        elif is_default and not fit.suits_squared_error:
             self._warn("by what loss", "their squared error; give score= to choose another")
 
     def _error_of(self, problem: Any) -> Error:

@@ -70,11 +70,19 @@ def named_residual(t, y):
     return cp.sum_squares(r), [r == y - t]
 
 
+def epigraph(loss):
+    t = cp.Variable()
+    return 2 * t, [loss / 2 <= t]
+
+
 FITS = {
+    "ℓ2 epigraph": (lambda t, y: epigraph(cp.norm(t - y)), Y, squared),
+    "ℓ1 epigraph": (lambda t, y: epigraph(cp.norm1(t - y)), Y, lambda t, y: abs(t - y)),
     "squares": (lambda t, y: cp.sum_squares(y - t) / len(y), Y, squared),
     "scaled norm": (lambda t, y: cp.norm(3 * t - 3 * y), Y, squared),
     "ball": (lambda t, y: (0, [cp.norm(t - y) <= 3]), Y, squared),
     "largest": (lambda t, y: cp.norm_inf(t - y), Y, squared),
+    "masked": (lambda t, y: cp.sum_squares((t - y)[y > 2]), Y, lambda t, y: (y > 2) * (t - y) ** 2),
     "named residual": (named_residual, Y, squared),
     "huber": (lambda t, y: (cp.sum(cp.huber(t - y, 0.2)), [t >= -9]), Y, huber),
     "outliers": (with_outliers, Y, huber),
@@ -122,6 +130,56 @@ def test_a_second_dictionary_predicts_too(matrix):
     assert problem.cross_validate(lam=[2], folds=FOLDS).errors == pytest.approx([expected], 1e-2)
 
 
+WEIGHTS, OTHERS = np.arange(30) % 3, rng.standard_normal((30, 2))
+SQUARE = np.c_[A, rng.standard_normal((30, 22))]
+
+
+@cs.formulation
+def tabled(z, A, y, *, weights=None, D=None, ridges=None, chosen=None):
+    r = A @ z - y + (0 if D is None else D @ cp.Variable(2, name="w"))
+    loss = cp.sum_squares(r) if weights is None else np.array(weights) @ cp.square(r)
+    penalised = z if chosen is None else z[chosen]
+    ridge = cp.sum_squares(penalised if ridges is None else cp.multiply(ridges, penalised))
+    return cp.Problem(cp.Minimize(loss + ridge))
+
+
+@pytest.mark.parametrize(
+    ("matrix", "fixed", "name", "values"),
+    [
+        (A, {}, "weights", [WEIGHTS + 1.0, list(WEIGHTS)]),
+        (A, {}, "D", [OTHERS, np.c_[Y, T]]),
+        (SQUARE, {"ridges": WEIGHTS + 1}, "weights", [WEIGHTS]),
+        (A, {}, "chosen", [[0] * 29 + [1]]),
+    ],
+    ids=["weights", "dictionary", "square", "as many by chance"],
+)
+def test_parameters_with_a_row_for_each_sample_lose_rows_and_no_others(matrix, fixed, name, values):
+    weights = np.array(values[-1]) if name == "weights" else np.ones(30)
+
+    def error(value):
+        losses = []
+        for training, left_out in FOLDS:
+            cut = value if name == "chosen" else np.array(value)[training]
+            result = tabled(matrix[training], Y[training], **fixed, **{name: cut}).solve()
+            t = matrix @ result.x + (value @ result.variables["w"] if name == "D" else 0)
+            losses.extend((weights * squared(t, Y))[left_out])
+        return np.mean(losses)
+
+    found = tabled(matrix, Y, **fixed).cross_validate(**{name: values}, folds=FOLDS)
+    assert found.errors == pytest.approx(list(map(error, values)), rel=1e-3)
+
+
+@pytest.mark.parametrize("score", [None, lambda y, t: np.mean(abs(y - t))])
+def test_columns_that_are_scaled_inside_the_declaration_are_warned_of(score):
+    @cs.formulation
+    def model(z, A, y, *, lam=1):
+        fit = cp.sum_squares((A / np.linalg.norm(A, axis=0)) @ z - y)
+        return cp.Problem(cp.Minimize(fit + lam * cp.norm1(z)))
+
+    with pytest.warns(UserWarning, match="transform them beforehand"):
+        model(A, T).cross_validate(lam=[1], folds=FOLDS, score=score)
+
+
 def test_a_weight_on_the_loss_is_held_fixed_but_one_in_the_prediction_is_not():
     @cs.formulation
     def model(z, A, y, *, weight=1, gain=1):
@@ -144,8 +202,10 @@ def test_a_weight_on_the_loss_is_held_fixed_but_one_in_the_prediction_is_not():
     [
         lambda t, y: sum(cp.logistic(-y[i] * t[i]) for i in range(len(y))),
         lambda t, y: (0, [cp.sum(cp.logistic(-cp.multiply(y, t))) <= 0.65 * len(y)]),
+        lambda t, y: (0, [cp.norm1(t - y) <= 0.7 * len(y)]),
+        lambda t, y: cp.norm(cp.multiply(y + 2, t - y)),
     ],
-    ids=["loop", "constraint"],
+    ids=["loop", "constraint", "ℓ1 ball", "weighted norm"],
 )
 def test_a_loss_that_cannot_be_told_brings_one_warning_and_a_score_ends_it(cost):
     problem = declared(cost, SIGNS)

@@ -15,6 +15,7 @@ from ..._deferred import cp
 from ..._linear import Linear, as_linear, length, read_only, some_rows
 from .._fit import Fit
 from ._arguments import Lent, Operand, as_arrays, kept
+from ._per_sample import has_rows, per_sample, rows_of
 from ._shared import Declaration
 
 
@@ -162,23 +163,30 @@ class Declared(Declaration):
         return other
 
     def _on_rows(self, rows: np.ndarray) -> Self:
+        return self._cut(rows, self._per_sample())[0]
+
+    def _value_on_rows(self, name: str, value: Any, rows: np.ndarray) -> Any:
+        value = kept(value, name)
+        is_cut = has_rows(value, len(self._y)) and name in self._with(**{name: value})._per_sample()
+        return rows_of(value, rows) if is_cut else value
+
+    def _per_sample(self) -> list[str]:
+        return per_sample(self._values, len(self._y), lambda rows, names: self._cut(rows, names)[1])
+
+    def _cut(self, rows: np.ndarray, names: list[str]) -> tuple[Self, "cp.Problem"]:
+        """The problem on these rows of A, y and the named parameters, and its declaration."""
         # Nothing is rescaled: how the declaration grows with the number of samples is not known.
-        other, (m, n) = copy.copy(self), self._A.shape
+        other = copy.copy(self)
         other._A, other._y = some_rows(self._A, rows), self._y[rows]
-        other._values = dict(self._values)
-        for name, value in self._values.items() if m != n else ():
-            if isinstance(value, list | tuple) and len(value) == m:
-                other._values[name] = [value[row] for row in rows]
-            elif getattr(value, "shape", None) == (m,):
-                other._values[name] = value[rows]
+        other._values = self._values | {name: rows_of(self._values[name], rows) for name in names}
         try:
-            other._declaration()
-        except (ValueError, IndexError) as error:
+            return other, other._declaration()[0]
+        except (ValueError, IndexError, AssertionError) as error:
             raise ValueError(
-                f"cross-validation declares {type(self).__name__} on {len(rows)} of its {m} "
-                f"samples, so every size in it must follow from A and y; that failed: {error}"
+                f"cross-validation declares {type(self).__name__} on {len(rows)} of its "
+                f"{len(self._y)} samples, so every size in it must follow from A and y, or from a "
+                f"parameter with a row for each sample; that failed: {error}"
             ) from error
-        return other
 
     def _fit(self) -> Fit:
         from ._fit import declared_fit

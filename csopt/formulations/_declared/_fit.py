@@ -16,7 +16,9 @@ from ._from_cvxpy import from_cvxpy
 from ._samples import Samples, Unclear
 from ._trees import nodes
 
-_ROUNDING = 1e-9
+_PRODUCTS = ("multiply", "DivExpression", "MulExpression", "QuadForm")
+_SELECTIONS = ("index", "special_index")
+_ROUNDING = 1e-9  # relative; values that differ by less are taken to be the same
 _ADDITIVE = 1e-4  # a loss with local variables is known only as well as a solver finds it
 
 
@@ -30,7 +32,7 @@ def declared_fit(problem: Any) -> Fit:
 class UnknownFit(Fit):
     """Squares are only a guess, which its users warn of."""
 
-    has_residual = False
+    has_residual = suits_squared_error = False
 
     def prediction(self, result: Result) -> None:
         return None
@@ -50,14 +52,24 @@ class DeclaredFit(Fit):
             raise Unclear
         self._residual = self._find_residual()
         self.has_residual = self._residual is not None
-        # Samples that were left out need not meet such a constraint, so it gives them no loss.
-        self._is_constrained = not samples.losses or any(
-            c.size == 1 if samples.has_local(c) else bool(list(self._residuals([c])))
+        # A bound on the fit, as in ‖Az − y‖ ≤ eta. Samples that were left out need not meet it, so
+        # it gives them no loss. Constraints that define each sample's slack are no such bounds.
+        bounds = [
+            c
             for c in samples.constraints
-        )
-        self.is_squares = self.has_residual and (
-            self._is_constrained or _are_squares(samples.losses)
-        )
+            if (c.size == 1 if samples.has_local(c) else self._holds_residual([c]))
+        ]
+        self._is_constrained = bool(bounds) or not samples.losses
+
+        factors = [a for node in self._on_residual(_PRODUCTS) for a in node.args if a.is_constant()]
+        is_weighted = any(map(self._is_weights, factors)) or bool(self._on_residual(_SELECTIONS))
+        is_plain = self.has_residual and not is_weighted
+        is_dantzig = any(factor.shape == self.problem._A.shape[::-1] for factor in factors)
+        self.is_squares = is_plain and (self._is_constrained or _are_squares(samples.losses))
+        self.suits_squared_error = is_plain and all(map(_is_l2_or_largest, self._roots))
+        self.suits_centring = is_plain and (is_dantzig or _are_squares(self._roots))
+        # A free intercept would do for a ball too, but anywhere inside it if z = 0 is feasible.
+        self._prefers_centring = self.suits_centring and (is_dantzig or self._is_constrained)
 
     def prediction(self, result: Result) -> np.ndarray | None:
         """y plus the residual. For a loss such as the logistic, Az plus whatever is added to it."""
@@ -66,6 +78,14 @@ class DeclaredFit(Fit):
                 return np.asarray(self._y + self._residual.value)
             return None if self._predictor is None else np.asarray(self._predictor.value)
 
+    def predicts_as_trained(self, result: Result, training: np.ndarray) -> bool:
+        """Not if the declaration divides A by its columns' lengths. A shift is let pass."""
+        here, there = self.prediction(result), self.problem._on_rows(training)._fit()
+        if here is None or (trained := there.prediction(result)) is None:
+            return True
+        shift = here[training] - trained
+        return length(shift - shift.mean(axis=0)) <= _ROUNDING * (length(here) + length(self._y))
+
     def own_loss(
         self, fit: Fit, result: Result, training: np.ndarray
     ) -> Callable[..., float] | None:
@@ -73,9 +93,11 @@ class DeclaredFit(Fit):
 
         That is tried out on a `result` of the problem that `fit` is of.
         """
-        spread = (n for loss in self._all.losses for n in nodes(loss) if kind(n) == "Promote")
-        if self._is_constrained or not all(node.is_affine() for node in spread):
-            return None  # the latter is a penalty that was added to each sample's loss
+        broadcast = (n for loss in self._all.losses for n in nodes(loss) if kind(n) == "Promote")
+        # In mean(losses + penalty), the penalty is inside each sample's loss.
+        holds_a_penalty = not all(node.is_affine() for node in broadcast)
+        if self._is_constrained or holds_a_penalty:
+            return None
         m = len(self._y)
         try:
             total = partial(self._stand_in(fit, result)._total, result)
@@ -84,12 +106,14 @@ class DeclaredFit(Fit):
             parts = np.array([total(half) for half in halves])
         except ValueError:
             return None
-        for is_sum, weights in (True, 1), (False, np.array([len(h) for h in halves]) / len(rows)):
-            if abs(whole - np.sum(weights * parts)) <= _ADDITIVE * np.abs(parts).sum():
+        as_sum, as_mean = parts.sum(), np.average(parts, weights=[len(half) for half in halves])
+        for is_sum, expected in (True, as_sum), (False, as_mean):
+            if abs(whole - expected) <= _ADDITIVE * np.abs(parts).sum():
                 return partial(self._mean_loss, is_sum)
         return None
 
     def with_intercept(self) -> Any:
+        """Each Az becomes Az + b. That needs z to reach the samples in no other way."""
         x = self._all.random_values()[0]
         with self._all.at([x]):
             products = {  # by identity, as one node may be used twice
@@ -107,7 +131,7 @@ class DeclaredFit(Fit):
             return tree
 
         rest = [replaced(root, lambda product: cp.Variable(product.shape)) for root in self._roots]
-        if (self._is_constrained and self.has_residual) or any(map(self._has_z, rest)):
+        if self._prefers_centring or any(map(self._has_z, rest)):
             return None
         problem, b = self._declared[0], cp.Variable((1, *self._y.shape[1:]), name="intercept")
         trees = [problem.objective, *problem.constraints]
@@ -140,6 +164,21 @@ class DeclaredFit(Fit):
         found = (n for root in self._roots for n in nodes(root) if self._is_like_y(n) and n.args)
         with self._all.at(_values(result)):
             return np.asarray(next(found, self._z).value)
+
+    def _on_residual(self, kinds: tuple[str, ...]) -> list[Any]:
+        """The nodes of these kinds that act on the residual, or on a function of it."""
+        found = (node for root in self._roots for node in nodes(root) if kind(node) in kinds)
+        return [node for node in found if self._holds_residual(node.args)]
+
+    def _holds_residual(self, trees: Iterable[Any]) -> bool:
+        return next(self._residuals(trees), None) is not None
+
+    def _is_weights(self, factor: Any) -> bool:
+        """Whether the constant treats some samples differently from others."""
+        m = len(self._y)
+        if factor.shape == (m, m):
+            return True
+        return factor.size in (m, self._y.size) and bool(np.ptp(abs(factor.value)))
 
     def _find_residual(self) -> Any:
         """The prediction minus y, if all the expressions of that form agree on it."""
@@ -203,14 +242,23 @@ def _close(a: np.ndarray, b: np.ndarray) -> bool:
     return a.shape == b.shape and length(a - b) <= _ROUNDING * length(b)
 
 
-def _are_squares(losses: list[Any]) -> bool:
+def _curved(trees: list[Any]) -> list[Any]:
+    """The atoms that are not affine."""
+    found = (n for tree in trees for n in nodes(tree) if isinstance(n, cp.Expression) and n.args)
+    return [atom for atom in found if not atom.is_constant() and not atom.is_atom_affine()]
+
+
+def _are_squares(trees: list[Any]) -> bool:
     """Whether they curve only by squares and ℓ2 norms."""
-    atoms = [
-        node for loss in losses for node in nodes(loss) if node.args and not node.is_constant()
-    ]
-    curved = [atom for atom in atoms if not atom.is_atom_affine()]
+    curved = _curved(trees)
     return bool(curved) and all(
         kind(atom) in ("quad_over_lin", "QuadForm")
         or (kind(atom) in ("Power", "Pnorm") and setting(atom, "power") == 2)
         for atom in curved
     )
+
+
+def _is_l2_or_largest(root: Any) -> bool:
+    """Whether a loss or constraint goes by the ℓ2 or ℓ∞ norm, or holds for each sample alone."""
+    kinds = {kind(atom) for atom in _curved([root])}
+    return root.size > 1 or _are_squares([root]) or kinds in ({"norm_inf"}, {"max", "abs"})

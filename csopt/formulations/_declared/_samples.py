@@ -28,9 +28,9 @@ class Samples:
     """
 
     def __init__(self, declared: tuple[cp.Problem, Any], other: tuple[cp.Problem, Any]) -> None:
-        problem, z = declared
-        self.variables = _in_order(problem, z)
+        self.variables = _in_order(*declared)
         variables = _pairs(self.variables, _in_order(*other))
+        problem, on_others = _without_epigraphs(declared[0]), _without_epigraphs(other[0])
         self.local = {ours.id for ours, theirs in variables if ours.shape != theirs.shape}
         points = [  # the same two, for both declarations
             {
@@ -40,15 +40,16 @@ class Samples:
             }
             for seed in (0, 1)
         ]
-        summands = _pairs(_summands(problem), _summands(other[0]))
+        summands = _pairs(_summands(problem), _summands(on_others))
         self.losses = [one for one, two in summands if _reshaped(one, two)]
         turned = [
             one for one, two in summands if not _reshaped(one, two) and _turned(one, two, points)
         ]
-        # Of those, a curved term may be a penalty with adaptive weights, or quad_form(z, A.T @ A).
+        # A term that changes with the rows but keeps its shapes is a loss if it is linear, like
+        # y @ A @ z. If curved, it may be a penalty with adaptive weights, or quad_form(z, A.T @ A).
         self.is_doubtful = not self.losses and not all(term.is_affine() for term in turned)
         self.losses += [term for term in turned if term.is_affine()]
-        constraints = _pairs(problem.constraints, other[0].constraints)
+        constraints = _pairs(problem.constraints, on_others.constraints)
         self.constraints = [one for one, two in constraints if _reshaped(one, two)]
 
     def random_values(self, seed: int = 0) -> list[np.ndarray]:
@@ -94,6 +95,19 @@ def _in_order(problem: cp.Problem, z: cp.Variable) -> list[cp.Variable]:
     return sorted(problem.variables(), key=lambda variable: (variable is not z, variable.id))
 
 
+def _without_epigraphs(problem: cp.Problem) -> cp.Problem:
+    """To minimise a number t subject to loss ≤ t is to minimise the loss."""
+    for bound in problem.constraints:
+        if kind(bound) != "Inequality" or bound.size > 1 or kind(bound.args[1]) != "Variable":
+            continue
+        (loss, t), rest = bound.args, [c for c in problem.constraints if c is not bound]
+        if not any(v is t for tree in [loss, *rest] for v in tree.variables()):
+            objective = substituted(problem.objective, t, loss)
+            if objective is not problem.objective and objective.is_dcp():
+                return _without_epigraphs(cp.Problem(objective, rest))
+    return problem
+
+
 def _pairs(ours: Sequence[Any], theirs: Sequence[Any]) -> list[tuple[Any, Any]]:
     if len(ours) != len(theirs):
         raise Unclear(
@@ -132,5 +146,7 @@ def _turned(one: Any, two: Any, points: list[dict[Any, np.ndarray]]) -> bool:
         with holding(point), np.errstate(all="ignore"):
             values += [one.value, two.value]
     a, b, c, d = np.nan_to_num(np.ravel(values), posinf=0, neginf=0)
-    has_direction = sum(variable.size for variable in one.variables()) > 1
-    return not np.allclose(*((a * d, b * c) if has_direction else (a, b)), rtol=1e-9, atol=0)
+    # Terms that differ by a factor have a/b = c/d. But so have any two multiples of one number.
+    is_of_one_number = sum(variable.size for variable in one.variables()) == 1
+    left, right = (a, b) if is_of_one_number else (a * d, b * c)
+    return not np.allclose(left, right, rtol=1e-9, atol=0)
