@@ -133,3 +133,12 @@ def test_failures_are_told():
         LASSO.solve("admm", rho=0)
     with pytest.raises(TypeError, match="no option 'rho'"):
         LASSO.solve("ista", rho=1)
+
+
+def test_a_divergence_is_named_and_spoils_no_other_value_of_a_sweep():
+    """With this step, only the first entry is unstable."""
+    problem, samples = cs.Lasso(np.diag([10, 1]), [1, 1], 0.1), [[1, 1], [0, 1]]
+    with pytest.warns(cs.ConvergenceWarning) as caught:
+        first, second = problem.sweep("ista", step=1, y=samples)
+    assert "diverged with step=1; shorten" in str(caught[0].message)
+    assert (first.status, second.status) == ("inaccurate", "optimal")

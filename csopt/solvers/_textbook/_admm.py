@@ -68,6 +68,7 @@ class Penalties:
         pairs = list(zip(split.pieces, self._gains, strict=True))
         size = max(length(piece.b) / gain for piece, gain in pairs) or 1.0  # of x
         cost = sum(piece.term.typical(gain * size) for piece, gain in pairs) or 1.0
+        # At first, a violation as large as a typical argument costs about as much as the objective.
         self._use(cost / (self._gains * size) ** 2)
 
     def review(self, iteration: int, z: tuple[np.ndarray, ...], y: tuple[np.ndarray, ...]) -> None:
@@ -80,6 +81,7 @@ class Penalties:
     def _follow(self, z: tuple[np.ndarray, ...], y: tuple[np.ndarray, ...]) -> None:
         moves = [(length(z[i] - a), length(y[i] - b)) for i, (a, b) in enumerate(self._earlier)]
         z_moves, y_moves = np.transpose(moves)
+        # Each penalty moves towards its ratio, and then the extreme ones are pulled in.
         changes = np.nan_to_num(y_moves / z_moves / self.rhos, nan=1.0)
         shares = self.rhos * changes.clip(1 / _MOST_CHANGE, _MOST_CHANGE) * self._gains**2
         middle, reach = np.sqrt(shares.min() * shares.max()), np.sqrt(_MOST_SPREAD)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ... import _checks
+from ..._errors import warn
 from ..._linear import length
 from ..._model import Model, Smooth, judge
 from ..._solving import Budget, Candidate
@@ -21,6 +22,7 @@ class Textbook:
     name: str
     method: ClassVar[Callable[[Model, np.ndarray, float | None], Iterator[Candidate]]]
     option: ClassVar[str]  # the name of the one number that the user may set
+    cure: ClassVar[str]  # if that number makes the method diverge
     needs: ClassVar[str] = ""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
@@ -40,7 +42,10 @@ class Textbook:
         iterates = type(self).method(model, self._start(model, budget), self._setting)
         for count, iterate in enumerate(iterates, 1):
             budget.spend()
-            if not math.isfinite(length(iterate.x)):  # the user's step was too long
+            if not math.isfinite(length(iterate.x)):
+                self._last = np.zeros(0)  # the iterates before it are no start for the next value
+                if self._setting is not None:
+                    warn(f"{self.name} diverged with {self.option}={self._setting:g}; {self.cure}")
                 yield iterate
                 return
             self._last = iterate.x
@@ -59,15 +64,13 @@ class Textbook:
         if budget.start is not None:
             return budget.start
         zeros = model.zeros()
-        return (
-            self._last
-            if (self._last.shape, self._last.dtype) == (zeros.shape, zeros.dtype)
-            else zeros
-        )
+        fits = (self._last.shape, self._last.dtype) == (zeros.shape, zeros.dtype)
+        return self._last if fits else zeros
 
 
 class Ista(Textbook):
     name, method, option = "ista", ista, "step"
+    cure = "shorten the step, or leave it out"
     needs = 'smooth losses and one penalty or constraint on z itself ("admm" does not)'
 
     def accepts(self, model: Model) -> bool:
@@ -80,6 +83,7 @@ class Fista(Ista):
 
 class Admm(Textbook):
     name, method, option = "admm", admm, "rho"
+    cure = "leave it out"
 
 
 TEXTBOOK = {kind.name: kind for kind in (Ista, Fista, Admm)}
