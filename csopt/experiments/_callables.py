@@ -3,8 +3,11 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
+
+from .._errors import warn
 
 FACTS = ("k", "eta", "sigma")
 
@@ -52,6 +55,21 @@ def informed(
         f"a method must take (A, y), and may name k, eta and sigma, but this one takes "
         f"{signature}: {complaint}. Fix any other argument with functools.partial"
     )
+
+
+def warn_of_lost_default(method: Callable[..., Any]) -> None:
+    """A trial gives k to a function's third parameter, even if that is `lam=0.1`."""
+    with suppress(TypeError, ValueError):  # compiled code may have no signature
+        signature = inspect.signature(method)
+        if is_formulation_class(method) or _complaint(signature, 0):
+            return
+        third = list(signature.parameters.values())[2:3]
+        if third and third[0].name not in FACTS and third[0].default is not third[0].empty:
+            warn(
+                f"a method that takes {signature} is given the sparsity as its third argument, in "
+                f"place of {third[0]}. To keep that default, put a * before it; or else name it k",
+                UserWarning,
+            )
 
 
 def _complaint(signature: inspect.Signature, /, *more: Any, **named: Any) -> str:

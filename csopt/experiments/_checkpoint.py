@@ -18,7 +18,7 @@ from .._errors import warn
 from ._design import Outcome, Trial
 
 _FORMAT, _VERSION = "csopt-trials", 1
-_SYNC_SECONDS = 5.0
+_SYNC_SECONDS = 5.0  # a power cut loses about so much work
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"  # fingerprints depend on it
 _UNTOUCHED = "it was left as it is"
 _SAME_FUNCTIONS = (
@@ -48,7 +48,8 @@ def locked(given: Any) -> Iterator[Path]:
                 "another file"
             ) from None
         except (OSError, NotImplementedError) as error:
-            if os.access(path if path.exists() else path.parent, os.W_OK):  # or no run can write
+            # A checkpoint that cannot be written to needs no lock.
+            if os.access(path if path.exists() else path.parent, os.W_OK):
                 warn(
                     f"the checkpoint {path} cannot be locked ({error}); run one at a time",
                     UserWarning,
@@ -88,12 +89,13 @@ class Checkpoint:
             self._stored_seed(torn, seed)
 
     def _is_start_of_header(self, torn: bytes) -> bool:
-        start = _line(self._header)[:-2]
+        """Whether a run of this experiment was killed while it wrote its first line."""
+        start = _unclosed(self._header)
         return start.startswith(torn) or (torn.startswith(start) and b"{" not in torn[len(start) :])
 
     def _require_one_header(self, lines: list[bytes]) -> None:
         """Two runs that began on one file wrote a header each, and their trials look alike."""
-        mark = _line({"format": _FORMAT})[:-2]
+        mark = _unclosed({"format": _FORMAT})
         numbers = [n for n, line in enumerate(lines, 1) for _ in range(line.count(mark))]
         if len(numbers) > 1:
             raise ValueError(
@@ -188,6 +190,11 @@ class Checkpoint:
 def _unprinted(value: Any) -> str:
     """The value as text, without its functions' fingerprints."""
     return re.sub(r"function [0-9a-f]+", "function", repr(value))
+
+
+def _unclosed(entry: dict[str, Any]) -> bytes:
+    """How any line starts whose first keys are these."""
+    return _line(entry).removesuffix(b"}\n")
 
 
 def _line(entry: dict[str, Any]) -> bytes:

@@ -18,8 +18,8 @@ from ._recording import Moment, rerun, watched
 from ._scoring import estimate, private_copy
 from ._stopwatch import Calls, calls_here, calls_within
 
-_MOST_REPEATS, _ENOUGH_SECONDS = 7, 0.5
-_LEAST_PROOF_SECONDS = 10.0
+_MOST_REPEATS, _ENOUGH_SECONDS = 7, 0.5  # unless `repeats` is given, either ends the timing
+_LEAST_PROOF_SECONDS = 10.0  # for the solve that gives the bound, however short `time_limit` is
 
 
 class Finish(NamedTuple):

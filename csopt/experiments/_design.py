@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks, sensing
 from .._linear import as_linear
 from .._result import Result, Status
-from ._callables import facts, informed
+from ._callables import facts, informed, warn_of_lost_default
 from ._fingerprint import fingerprint
 from ._methods import NAMES, run_named
 from ._scoring import FAILURES, describe, estimate, private_copy, relative_error, support_errors
@@ -32,6 +32,9 @@ SIGNALS: dict[str, dict[str, Any]] = {
     "complex": {"complex": True},
 }
 NOISE_MODELS = ("gaussian", "spike")
+# By default a trial succeeds if its relative error is within a multiple of the noise level, which
+# is kept above a solver's own error, and well below the error 1 of the answer x = 0.
+_NOISE_GAIN, _LEAST_ALLOWED, _MOST_ALLOWED = 3, 1e-3, 0.5
 
 
 class Trial(NamedTuple):
@@ -148,12 +151,15 @@ class Design:
             return _checks.flag(self.success(z, x), "success(estimate, truth)")
         if self.success == "support":
             return support_errors(z, x) == (0, 0)
-        return error <= (min(max(1e-3, 3 * noise), 0.5) if self.success is None else self.success)
+        if self.success is not None:
+            return bool(error <= self.success)
+        return error <= min(max(_LEAST_ALLOWED, _NOISE_GAIN * noise), _MOST_ALLOWED)
 
 
 def _method(method: Any) -> Any:
     if callable(method):
         informed(method, facts(1, 0.0, 1), k_is_third=True)  # a wrong signature shows at once
+        warn_of_lost_default(method)
         return method
     if hasattr(method, "solve"):
         raise TypeError(

@@ -72,10 +72,8 @@ def run_trials(
         if checkpoint is not None:
             experiment = design.record() | grid | {"trials": trials}
             extent = ["trials", *(name for name, each in grid.items() if isinstance(each, list))]
-            path, seed = (
-                stack.enter_context(locked(checkpoint)),
-                None if rng is None else design.seed,
-            )
+            path = stack.enter_context(locked(checkpoint))
+            seed = None if rng is None else design.seed
             book = Checkpoint(path, experiment, extent, seed, drawn)
             design.seed, outcomes = book.seed, book.finished
         todo = [trial for trial in plan if trial not in outcomes]

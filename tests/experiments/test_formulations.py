@@ -48,6 +48,7 @@ def test_a_declaration_has_a_phase_transition_and_a_checkpoint(tmp_path):
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*is given the sparsity")
 def test_a_function_that_needs_no_more_keeps_its_defaults():
     seen = set()
 
@@ -85,3 +86,11 @@ def test_what_cannot_be_told_is_named():
         cs.compare(cs.BasisPursuit(A, Y), [cs.BasisPursuitDenoise])
     with pytest.raises(TypeError, match=r"'lam'.*partial"):
         cs.compare(cs.BasisPursuit(A, Y), [cs.Lasso])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_default_that_k_would_replace_is_warned_of():
+    with pytest.warns(UserWarning, match="sparsity as its third argument, in place of lam=0.1"):
+        cs.error_curves(lambda A, y, lam=0.1: cs.Lasso(A, y, lam), 40, **CURVES)
+    methods = [lambda A, y, *, lam=0.1: cs.Lasso(A, y, lam), partial(cs.Lasso, lam=0.1)]
+    assert np.array_equal(*cs.error_curves(methods, 40, **CURVES).errors.values())
