@@ -19,7 +19,8 @@ from ._problem import Options, Problem, magnitudes, norm
 
 _MAX_ITER = 1000
 _PATIENCE = 30  # iterations; if the misfit stays in a band for so many, it is as low as it will go
-_BAND = 0.05
+_BAND = 0.05  # that band's relative width
+_FAR = 40  # deviations beyond the threshold; there the tails underflow, and squares may overflow
 _THRESHOLDS = np.linspace(0, 6, 301)[1:]  # 6 is the best at m/n = 1e-9
 _MOST_DELTA = 0.9  # the best threshold falls to 0 at m = n, where the iteration does not contract
 
@@ -81,7 +82,9 @@ def _checked_threshold(threshold: Any, delta: float, reals: int = 1) -> float:
             poch(half, power / 2) / half ** (power / 2) * gammaincc(half + power / 2, half * t**2)
         )
 
-    at_zero, far_out = tail(2) - 2 * t * tail(1) + t**2 * tail(0), 1 + t**2  # an entry's risk
+    # The mean squared error of an entry that is zero, and of one that is large. If a share ε of
+    # the entries is non-zero, the error falls while (1 − ε)·at_zero + ε·far_out < delta.
+    at_zero, far_out = tail(2) - 2 * t * tail(1) + t**2 * tail(0), 1 + t**2
     return float(t[np.argmax((min(delta, _MOST_DELTA) - at_zero) / (far_out - at_zero))])
 
 
@@ -110,7 +113,8 @@ def amp(
     problem = Problem(A, y, eta, options)
     threshold = _checked_threshold(threshold, problem.m / problem.n, _reals_in_a_row(problem))
     iterates = _until_steady(_amp(problem, threshold))
-    return run("amp", problem, iterates, max_iter=_MAX_ITER, ends_best=True)
+    why = "it needs an A like one with independent zero-mean entries, and no low threshold"
+    return run("amp", problem, iterates, max_iter=_MAX_ITER, ends_best=True, if_diverged=why)
 
 
 def state_evolution(
@@ -144,7 +148,7 @@ def state_evolution(
 
 def _risk(mean: np.ndarray, t: float) -> np.ndarray:
     """E(soft(mean + Z, t) − mean)², for a standard normal Z."""
-    mean = np.minimum(mean, t + 40)  # beyond this the tails underflow, and the square may overflow
+    mean = np.minimum(mean, t + _FAR)
     low, high = -t - mean, t - mean  # between these values of Z the estimate is zero
     edges = (high * np.exp(-(low**2) / 2) - low * np.exp(-(high**2) / 2)) / math.sqrt(2 * math.pi)
     return (1 + t**2) * (ndtr(low) + ndtr(-high)) + mean**2 * (ndtr(high) - ndtr(low)) - edges

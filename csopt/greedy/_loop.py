@@ -17,7 +17,20 @@ from ._problem import Estimate, Problem, magnitudes, norm, support_of
 Iterates: TypeAlias = Iterator[Estimate]
 
 DEFAULT_MAX_ITER = 5000  # for the methods that have no end of their own
-_DIVERGED = 1e8  # a misfit, relative to ‖y‖
+
+# A misfit is the residual's norm, relative to ‖y‖.
+_DIVERGED = 1e8
+_EXACT = 1e-14  # a misfit that is rounding alone
+_RESCALING = 1e-9  # what a misfit may gain when it is recomputed in the user's units
+
+# When a method has stalled.
+_FIXED = 1e-7  # a move this small, beside both the iterate and its misfit, is a fixed point
+_LEAST_GAIN = 1e-2  # an iterate that cuts the least misfit so far by a smaller share is idle
+_MOST_IDLE = 10  # so many idle iterates in a row end the method
+
+# Which entries of an exact fit are dust.
+_DUST_SIZES = (100, 3)  # in misfits: boldly first, then with care, lest true entries go too
+_ALL_DUST = 10  # together they may be as long as so many of the largest size
 
 
 def run(
@@ -29,6 +42,7 @@ def run(
     must_fit: bool = False,
     tidy: bool = True,
     ends_best: bool = False,
+    if_diverged: str = "if you gave a step, shorten it",
 ) -> Result:
     """Draw iterates until one fits, the method ends or a limit is reached; report the best.
 
@@ -50,7 +64,7 @@ def run(
             if problem.callback is not None:
                 problem.callback(problem.signal(estimate.z))
             if not estimate.misfit < _DIVERGED:
-                status, reason = Status.INACCURATE, "diverged (if you gave a step, shorten it)"
+                status, reason = Status.INACCURATE, f"diverged ({if_diverged})"
                 break
             last = estimate
             if estimate.misfit <= best.misfit:
@@ -69,7 +83,7 @@ def run(
         best = best if problem.nonneg and (tidied.z < 0).any() else tidied
     x = problem.signal(best.z)
     misfit = norm((problem.A @ x - problem.samples) / problem.size)
-    if status == Status.CONVERGED and (must_fit or fits) and misfit > problem.goal + 1e-9:
+    if status == Status.CONVERGED and (must_fit or fits) and misfit > problem.goal + _RESCALING:
         status, reason = Status.INACCURATE, "ended without fitting the samples"
     if reason:
         warn(
@@ -92,13 +106,13 @@ def until_fixed(iterates: Iterates) -> Iterates:
     previous = None
     for a in iterates:
         yield a
-        if previous is not None and norm(a.z - previous.z) <= 1e-7 * min(a.misfit, norm(a.z)):
+        if previous is not None and norm(a.z - previous.z) <= _FIXED * min(a.misfit, norm(a.z)):
             return
         previous = a
 
 
-def until_settled(iterates: Iterates, gain: float = 1e-2) -> Iterates:
-    """End at a fixed point, or once ten iterates in a row fail to cut the misfit by this share.
+def until_settled(iterates: Iterates, gain: float = _LEAST_GAIN) -> Iterates:
+    """End at a fixed point, or once several iterates in a row fail to cut the misfit by this share.
 
     On noisy data a method may cycle, or wander among supports that fit equally well.
     """
@@ -106,7 +120,7 @@ def until_settled(iterates: Iterates, gain: float = 1e-2) -> Iterates:
     for a in until_fixed(iterates):
         yield a
         record, idle = (a.misfit, 0) if a.misfit < (1 - gain) * record else (record, idle + 1)
-        if idle == 10:
+        if idle == _MOST_IDLE:
             return
 
 
@@ -117,14 +131,15 @@ def _tidied(problem: Problem, exact: Estimate) -> Estimate:
     """
     support = exact.support
     # Full precision is one solve away, unless so many columns fit in many ways.
-    if exact.misfit > 1e-14 and isinstance(problem.A, Dense) and len(support) <= problem.m:
+    if exact.misfit > _EXACT and isinstance(problem.A, Dense) and len(support) <= problem.m:
         exact = min(exact, direct(problem, support), key=lambda fit: fit.misfit)
     sizes = magnitudes(exact.z[support])
-    for factor in 100, 3:  # boldly first; then with care, lest true entries go too
-        dust = sizes <= factor * max(exact.misfit, 1e-14)
+    for factor in _DUST_SIZES:
+        largest = factor * max(exact.misfit, _EXACT)
+        dust = sizes <= largest
         if not dust.any():
             break
-        if np.linalg.norm(sizes[dust]) <= 10 * factor * max(exact.misfit, 1e-14):
+        if np.linalg.norm(sizes[dust]) <= _ALL_DUST * largest:
             cleaned = least_squares(problem, support[~dust], exact, slack=0.01)
             if cleaned.misfit <= problem.tol:
                 return cleaned

@@ -10,6 +10,8 @@ from ._models import Projection, bind, is_custom
 from ._problem import Estimate, Options, Problem, norm, restricted, support_of
 
 _MOST_HALVINGS = 50
+_DESCENT = 0.01  # a step must lower the squared misfit by this share of ‖move‖²/step
+_LEAST_GAIN = 1e-4  # of the misfit; IHT creeps, so smaller gains count than for other methods
 
 
 def _iht(problem: Problem, k: int, project: Projection, step: float) -> Iterates:
@@ -25,7 +27,7 @@ def _normalized_iht(problem: Problem, k: int, project: Projection) -> Iterates:
         step = _best_step(problem, a, k, project)
         for _ in range(_MOST_HALVINGS):
             b = problem.estimate(project(a.z + step * a.proxy, k))
-            if b.misfit**2 <= a.misfit**2 - 0.01 * norm(b.z - a.z) ** 2 / step:
+            if b.misfit**2 <= a.misfit**2 - _DESCENT * norm(b.z - a.z) ** 2 / step:
                 break
             step /= 2
         else:
@@ -87,7 +89,7 @@ def iht(
     k = pruning.sparsity(problem, k)
     if step is None:
         # Its steps are short and many, so a small gain counts as progress.
-        iterates = until_settled(_normalized_iht(problem, k, pruning.project), gain=1e-4)
+        iterates = until_settled(_normalized_iht(problem, k, pruning.project), gain=_LEAST_GAIN)
     else:
         iterates = until_fixed(_iht(problem, k, pruning.project, _rescaled_step(problem, step)))
     return run("iht", problem, iterates, max_iter=DEFAULT_MAX_ITER, tidy=not is_custom(model))
