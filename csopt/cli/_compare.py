@@ -4,10 +4,8 @@ from argparse import Namespace
 
 from .._files import replacing
 from ..experiments import GREEDY, compare
-from ..solvers import available
-from ..solvers._textbook import TEXTBOOK
 from ._inputs import check_outputs, read_data
-from ._problem import choose_method, formulate, given, read_truth
+from ._problem import choose_method, formulate, given, read_truth, suitable_solvers
 from ._report import Report, figure, wrote
 
 
@@ -17,7 +15,7 @@ def run(args: Namespace) -> Report:
     method, truth = choose_method(args, data), read_truth(args, data)
     problem = formulate(method, args, data)
     names = [name.replace("-", "_") for name in dict.fromkeys(args.solvers or [])]
-    known = list(dict.fromkeys(["auto", *available(problem), *TEXTBOOK, *GREEDY]))
+    known = list(dict.fromkeys(["auto", *suitable_solvers(problem), *GREEDY]))
     for name in names:
         if name not in known:
             raise ValueError(

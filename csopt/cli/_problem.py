@@ -33,6 +33,7 @@ def choose_method(args: Namespace, data: Data) -> str:
     if method in GREEDY:
         needed = "k" if method in {"iht", "htp", "subspace-pursuit", "romp"} else None
         allowed = {"eta"} if method in {"stomp", "amp"} else {"eta", "k"}
+        allowed |= {"nonneg"} if method == "omp" else set()
     else:
         needed = CONVEX[method][1]
         own = {"joint": "eta", "augmented": "seed"}.get(method, needed)
@@ -59,6 +60,15 @@ def formulate(method: str, args: Namespace, data: Data) -> Any:
         keywords["rng"] = args.seed or 0
     y = data.y.reshape(len(data.y), -1) if method == "joint" else data.y
     return getattr(formulations, CONVEX[method][0])(data.A, y, **keywords)
+
+
+def suitable_solvers(problem: Any) -> list[str]:
+    """All that can be named for this built-in problem, the textbook ones included."""
+    from ..solvers import available
+    from ..solvers._textbook import TEXTBOOK
+
+    textbook = [name for name, kind in TEXTBOOK.items() if kind({}).accepts(problem._model)]
+    return [*available(problem), *textbook]
 
 
 def read_truth(args: Namespace, data: Data) -> np.ndarray | None:

@@ -13,7 +13,7 @@ from .._result import Result, Status
 from ..experiments import relative_error
 from ._inputs import Data, check_outputs, read_data
 from ._parser import GREEDY
-from ._problem import choose_method, formulate, given, read_truth
+from ._problem import choose_method, formulate, given, read_truth, suitable_solvers
 from ._report import Report, figure, wrote
 
 _MOST_SHOWN = 20
@@ -52,16 +52,11 @@ def _solve(method: str, args: Namespace, data: Data) -> Result:
         from .. import greedy
 
         pursue = getattr(greedy, method.replace("-", "_"))
-        return pursue(data.A, data.y, **given(args, "k", "eta"), **limits)
-    from ..solvers import available
-    from ..solvers._textbook import TEXTBOOK
-
-    problem, solver = (
-        formulate(method, args, data),
-        (args.solver or "auto").lower().replace("-", "_"),
-    )
+        return pursue(data.A, data.y, **given(args, "k", "eta", "nonneg"), **limits)
+    problem = formulate(method, args, data)
+    solver = (args.solver or "auto").lower().replace("-", "_")
     # The library raises one error for a solver that fails and for one that cannot be used.
-    if solver != "auto" and solver not in (suitable := [*available(problem), *TEXTBOOK]):
+    if solver != "auto" and solver not in (suitable := suitable_solvers(problem)):
         raise ValueError(
             f"--solver {args.solver} is not installed or does not suit this problem; "
             f"use {', '.join(suitable)}"

@@ -56,6 +56,18 @@ def test_methods_without_a_parameter(csopt, method):
     np.testing.assert_allclose(np.ravel(done.json["x"]), X, atol=1e-6)
 
 
+@pytest.mark.parametrize("command", ["recover", "compare"])
+def test_a_textbook_solver_that_does_not_suit_is_a_usage_error(csopt, command):
+    done = csopt(f"{command} p.npz --solver fista")
+    assert done.status == 2 and "does not suit" in done.err and "admm" in done.err
+    assert csopt("recover eye.npz --lam 1 --solver fista --json").json["x"] == [2, 0, 0]
+
+
+def test_nonnegative_omp(csopt):
+    done = csopt("recover eye.npz --method omp -k 2 --nonneg --json")
+    assert done.json["x"] == pytest.approx([3, 0, 0.2])
+
+
 @pytest.mark.parametrize("method", sorted(set(GREEDY) - {"stomp", "amp"}))
 def test_greedy_methods(csopt, method):
     done = csopt(f"recover A.csv --method {method} -k 2 y.csv --json")
@@ -172,7 +184,7 @@ def test_a_limit_is_not_solved(csopt):
         ("recover p.npz --method lasso", "needs --lam"),
         ("recover p.npz --method iht", "needs -k"),
         ("recover p.npz --method bp --eta 1", "takes no --eta"),
-        ("recover p.npz --method omp --nonneg", "takes no --nonneg"),
+        ("recover p.npz --method stomp --nonneg", "takes no --nonneg"),
         ("recover p.npz --eta 1 --lam 1", "takes no --eta"),
         ("recover p.npz --tau 1", "dantzig"),
         ("recover p.npz -k 2", "greedy"),
