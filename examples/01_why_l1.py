@@ -168,11 +168,11 @@ def decode_nonnegative(A, y):
 
 # %%
 with check(3):
-    draws = [cs.sensing.gaussian(55, n, rng=seed) for seed in range(4 if SMALL else 40)]
+    draws = [cs.sensing.gaussian(50, n, rng=seed) for seed in range(8 if SMALL else 40)]
     informed = np.mean([np.allclose(decode_nonnegative(B, B @ abs(x)), abs(x)) for B in draws])
     plain = np.mean([np.allclose(cs.BasisPursuit(B, B @ abs(x)).solve().x, abs(x)) for B in draws])
     assert informed > plain, "That recovers no more than plain basis pursuit. Constrain the solve."
-    print(f"recovered from 55 samples: {plain:.0%} without the signs, {informed:.0%} with them")
+    print(f"recovered from 50 samples: {plain:.0%} without the signs, {informed:.0%} with them")
     without, with_signs = (cs.theory.statistical_dimension(n, k, nonneg=on) for on in (False, True))
     print(f"statistical dimension: {without:.0f} without, {with_signs:.0f} with")
 

@@ -7,9 +7,11 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 import csopt as cs
+from csopt.course import check
 
 m, n, k = 40, 100, 6
 A = cs.sensing.gaussian(m, n, rng=0)
@@ -45,10 +47,10 @@ print(f"errors: {np.linalg.norm(by_hand - x):.0e} and {np.linalg.norm(result.x -
 
 # %%
 u = result.dual
-print(f"‖Az − y‖ = {np.linalg.norm(A @ result.x - y):.0e}")
-print(f"‖Aᵀu‖∞   = {abs(A.T @ u).max():.8f}")
-print(f"⟨y, u⟩   = {y @ u:.8f}")
-print(f"‖z‖₁     = {abs(result.x).sum():.8f}")
+print(f"misfit, the norm of Az - y: {np.linalg.norm(A @ result.x - y):.0e}")
+print(f"largest magnitude in A'u:   {abs(A.T @ u).max():.8f}")
+print(f"lower bound <y, u>:         {y @ u:.8f}")
+print(f"l1 norm of z:               {abs(result.x).sum():.8f}")
 
 # %% [markdown]
 # ## The certificate, drawn
@@ -56,68 +58,140 @@ print(f"‖z‖₁     = {abs(result.x).sum():.8f}")
 # Equality in ⟨z, Aᵀu⟩ ≤ ‖z‖₁ forces (Aᵀu)ⱼ = sign zⱼ wherever zⱼ ≠ 0. So Aᵀu stays within ±1 and
 # touches the boundary on the support, with the right signs. Where it is strictly inside, every
 # optimal z is zero. If it is strictly inside everywhere off the support, and the support's columns
-# are independent, the answer is the only one. A solver's u may touch at other entries too;
-# `cs.certify.unique` looks for one that does not.
+# are independent, the answer is the only one.
+#
+# The solver's u, in the upper panel, need not be so strict: where it reaches ±1 off the support, it
+# proves that the answer is optimal but not that it is unique. `cs.certify.unique` looks for a
+# *strict* certificate, and the lower panel shows the one that it finds.
 
 # %%
-correlations = A.T @ u
-fig, ax = plt.subplots(figsize=(9, 3.6), layout="constrained")
-ax.axhspan(-1, 1, color="0.93")
-ax.vlines(range(n), 0, correlations, color="C0")
-ax.plot(correlations, ".", label="Aᵀu")
-ax.plot(result.support, np.sign(result.x[result.support]), "o", mfc="none", ms=10, label="sign z")
-ax.set(xlabel="index j", ylim=(-1.2, 1.5))
-ax.legend(ncols=2, loc="upper right")
+certificates = {"the solver's u": u, "a strict u": cs.certify.unique(A, x).dual}
+fig, axes = plt.subplots(2, figsize=(9, 5.5), layout="constrained", sharex=True)
+for ax, (name, certificate) in zip(axes, certificates.items(), strict=True):
+    correlations = A.T @ certificate
+    ax.axhspan(-1, 1, color="0.93")
+    ax.vlines(range(n), 0, correlations, color="C0")
+    ax.plot(correlations, ".", label="Aᵀu")
+    ax.plot(np.flatnonzero(x), np.sign(x[x != 0]), "o", mfc="none", ms=10, label="sign z")
+    ax.set_title(f"{name}: at most {abs(correlations[x == 0]).max():.3f} off the support")
+    ax.set(ylabel="(Aᵀu)ⱼ", ylim=(-1.2, 1.2))
+axes[1].set_xlabel("index j")
+fig.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
 plt.show()
 
 # %% [markdown]
 # ## Optimal is not the same as true
 #
 # The certificate says that z has the least ℓ1 norm, not that z is the signal. With too many
-# non-zero entries, basis pursuit finds a solution of smaller norm than the truth. It is a vertex of
-# the linear program's feasible set, so it has at most m non-zero entries, and usually just m. An
-# answer with far fewer than m is the sign of a recovery.
+# non-zero entries, basis pursuit finds a solution of smaller norm than the truth. If that solution
+# is unique, it is a vertex of the linear program's feasible set, so it has at most m non-zero
+# entries, and usually just m. On a random matrix, an answer with far fewer than m is the sign of a
+# recovery.
 
 # %%
 crowded = cs.sensing.sparse_signal(n, 30, rng=2)
 wrong = cs.BasisPursuit(A, A @ crowded).solve()
 print(f"{wrong.status}, with {len(wrong.support)} non-zero entries")
-print(f"ℓ1 norm {wrong.objective:.3f}, where the truth has {abs(crowded).sum():.3f}")
+print(f"l1 norm {wrong.objective:.3f}, where the truth has {abs(crowded).sum():.3f}")
 
 # %% [markdown]
 # ## Exercises
 #
-# 1. Solve the dual problem directly with `linprog`. Is its value the same? Is its u?
-# 2. Find a certificate with no solver: try the shortest u with (Aᵀu)ⱼ = sign xⱼ on the support. For
-#    which k does it work on this matrix?
-# 3. What happens to uniqueness if a column on the support appears twice in A?
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** Solve the dual problem directly with `linprog`. Is its value the same as csopt's?
+# Is its u?
+
+
+# %% tags=["stub"]
+def solve_dual(A, y):
+    """The u with the largest y @ u, among those with abs(A.T @ u) <= 1."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    for samples, optimum in (A @ crowded, wrong.objective), (y, result.objective):
+        yours = solve_dual(A, samples)
+        assert abs(A.T @ yours).max() < 1 + 1e-6, "That u is not feasible. Bound A'u on both sides."
+        assert np.isclose(samples @ yours, optimum), "That u is feasible, but not the best."
+    print(f"value {y @ yours:.8f}; distance from csopt's u: {np.linalg.norm(yours - u):.2f}")
+
+# %% [markdown]
+# **Exercise 2.** Find a certificate with no solver: try the shortest u with (Aᵀu)ⱼ = sign xⱼ on the
+# support. For which k does it work on this matrix?
+
+
+# %% tags=["stub"]
+def guess_certificate(A, x):
+    """The shortest u for which A.T @ u equals the signs of x on its support."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    for size in (2, 4, 8, 12, 20):
+        signal = cs.sensing.sparse_signal(n, size, rng=3)
+        on, guess = signal != 0, guess_certificate(A, signal)
+        assert np.allclose(A[:, on].T @ guess, np.sign(signal[on])), "The signs are not met."
+        assert np.allclose(guess @ null_space(A[:, on].T), 0), "A shorter u meets them too."
+        recovered = np.allclose(cs.BasisPursuit(A, A @ signal).solve().x, signal, atol=1e-6)
+        peak = abs(A[:, ~on].T @ guess).max()
+        print(f"k = {size:2}: peak off the support {peak:.2f}, recovered: {recovered}")
+
+# %% [markdown]
+# **Exercise 3.** Append to A a copy of its column j, where j is in x's support. Then x, with a zero
+# appended, is still optimal. Show that it is no longer the only answer.
+
+
+# %% tags=["stub"]
+def rival(x, j):
+    """Another vector of n + 1 entries with the same samples and the same l1 norm."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    j = np.flatnonzero(x)[0]
+    doubled, padded, other = np.column_stack([A, A[:, j]]), np.append(x, 0), rival(x, j)
+    assert not np.allclose(other, padded), "That is x itself."
+    assert np.allclose(doubled @ other, y), "Its samples are not y."
+    assert np.isclose(abs(other).sum(), abs(x).sum()), "Its l1 norm is larger."
+    before, after = cs.certify.unique(A, x), cs.certify.unique(doubled, padded)
+    print(f"unique before: {before.holds}, and after: {after.holds}")
 
 # %% [markdown]
 # ## Solutions
-#
-# **1.** The value is the same. The point need not be: only k equations pin down u's m entries.
-
-# %%
-dual = linprog(-y, A_ub=np.vstack([A.T, -A.T]), b_ub=np.ones(2 * n), bounds=(None, None))
-print(f"value {-dual.fun:.8f}; distance from csopt's u: {np.linalg.norm(dual.x - u):.2f}")
 
 # %% [markdown]
-# **2.** It is a certificate if it stays below 1 off the support. That is sufficient, not
-# necessary: basis pursuit goes on working after this guess has failed.
+# **Solution 1.** `linprog` minimises, and takes its variables to be non-negative unless told
+# otherwise. The value is the same. The point need not be: only k equations pin down u's m entries.
+
 
 # %%
-for size in (2, 4, 8, 12, 20):
-    signal = cs.sensing.sparse_signal(n, size, rng=3)
-    on = signal != 0
-    guess = np.linalg.pinv(A[:, on].T) @ np.sign(signal[on])
-    recovered = np.allclose(cs.BasisPursuit(A, A @ signal).solve().x, signal, atol=1e-6)
-    print(f"k = {size:2}: peak {abs(A[:, ~on].T @ guess).max():.2f}, recovered: {recovered}")
+def solve_dual(A, y):
+    limits = np.ones(2 * A.shape[1])
+    return linprog(-y, A_ub=np.vstack([A.T, -A.T]), b_ub=limits, bounds=(None, None)).x
+
 
 # %% [markdown]
-# **3.** Every certificate touches ±1 at the copy too, and the weight can be shared between the two
-# in any proportion. The optimal value stays, but the answer is no longer unique.
+# **Solution 2.** The guess is a strict certificate if it stays below 1 off the support, as it does
+# for k = 2 and 4. That is sufficient, not necessary: at k = 8 the guess fails, and basis pursuit
+# still works.
+
 
 # %%
-doubled = np.column_stack([A, A[:, result.support[0]]])
-print(f"objective {cs.BasisPursuit(doubled, y).solve().objective:.8f}")
-print(cs.certify.unique(A, x).holds, cs.certify.unique(doubled, np.append(x, 0)).holds)
+def guess_certificate(A, x):
+    return np.linalg.pinv(A[:, x != 0].T) @ np.sign(x[x != 0])
+
+
+# %% [markdown]
+# **Solution 3.** The weight can be shared between the two copies in any proportion. Every
+# certificate touches ±1 at the copy too, so none is strict.
+
+
+# %%
+def rival(x, j):
+    shared = np.append(x, x[j] / 2)
+    shared[j] /= 2
+    return shared

@@ -10,28 +10,34 @@ import os
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.linalg import hadamard
+from scipy.linalg import hadamard, null_space
 
 import csopt as cs
+from csopt.course import check
 
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
 m, n = (12, 15) if SMALL else (28, 40)
 A = cs.sensing.sphere(m, n, rng=0)  # random columns of unit length
 
 # %% [markdown]
-# ## The null space property
+# ## The null space property (NSP)
 #
 # Basis pursuit can be fooled only along a null vector $v$, because $x$ and $x - v$ have the same
 # samples. Let $\alpha_k$ be the largest share of $\|v\|_1$ that $k$ entries of a null vector can
 # hold. **Every $k$-sparse signal is recovered exactly when $\alpha_k < 1/2$.**
 #
 # csopt answers with a bracket. One null vector proves the lower bound. The upper bound speaks of
-# *all* null vectors, so it needs a certificate.
+# *all* null vectors, so it needs a certificate. With `time_limit=None` each search runs to its end,
+# so that the bracket closes, and the answer is the same on a slow computer as on a fast one.
 
 # %%
-sparsity = cs.certify.max_sparsity(A)
-print(sparsity)
-print(cs.certify.nsp(A, sparsity.lower))
+TO_THE_END = {"method": "exact", "time_limit": None, "progress": False}
+
+sparsity = cs.certify.max_sparsity(A, time_limit=None, progress=False)
+print(f"every signal with up to {sparsity.lower} entries is recovered")
+for k in (sparsity.lower, sparsity.lower + 1):
+    alpha = cs.certify.nsp(A, k, **TO_THE_END)
+    print(f"k = {k}: {alpha.lower:.6f} <= alpha <= {alpha.upper:.6f}; NSP holds: {alpha.holds}")
 print("rechecked:", sparsity.verify(A))
 
 # %% [markdown]
@@ -55,10 +61,10 @@ plt.show()
 # ## The worst signal is not the typical one
 #
 # `unique` decides the question for a single signal. Random signals are recovered far beyond the
-# sparsity at which the worst one fails. So no amount of sampling can certify a matrix.
+# sparsity at which the worst one fails. So trying random signals cannot certify a matrix.
 
 # %%
-trials = 10 if SMALL else 200
+trials = 3 if SMALL else 100
 for k in (sparsity.upper + 1, 2 * sparsity.upper + 2, m):
     signals = [cs.sensing.sparse_signal(n, k, rng=seed) for seed in range(trials)]
     recovered = sum(bool(cs.certify.unique(A, signal)) for signal in signals)
@@ -70,9 +76,10 @@ for k in (sparsity.upper + 1, 2 * sparsity.upper + 2, m):
 # Computing $\alpha_k$ is NP-hard, so one looks for conditions that imply $\alpha_k < 1/2$.
 #
 # - **Coherence** $\mu$, the largest cosine between two columns: recovery if $k < (1 + 1/\mu)/2$.
-# - **RIP.** $\delta_k$ measures how far $A$ stretches or shrinks $k$-sparse vectors:
-#   $(1-\delta_k)\|x\|^2 \le \|Ax\|^2 \le (1+\delta_k)\|x\|^2$. Recovery follows from
-#   $\delta_{2k} < 1/\sqrt 2$, for the best multiple of $A$.
+# - **The restricted isometry property (RIP).** Its constant $\delta_k$ is the least number with
+#   $(1-\delta_k)\|x\|^2 \le \|Ax\|^2 \le (1+\delta_k)\|x\|^2$ for all $k$-sparse $x$. Recovery
+#   follows from $\delta_{2k} < 1/\sqrt 2$, for the best multiple of $A$. (Lesson 14 proves it for
+#   the smaller limit $1/3$, which takes only a few lines.)
 # - **A relaxation.** For any matrix $Y$ a null vector obeys $v = (I - Y^T A)v$, so $\alpha_k$ is
 #   at most the largest sum of $k$ magnitudes in a column of $I - Y^T A$. A linear program finds
 #   the best $Y$, and $Y$ is the certificate.
@@ -82,18 +89,17 @@ mu = cs.certify.coherence(A)
 print(f"coherence {mu:.3f} (Welch bound {cs.theory.welch_bound(m, n):.3f})")
 print(f"it guarantees recovery for k < {(1 + 1 / mu) / 2:.2f}")
 
-ks = range(1, 4 if SMALL else 6)
-alphas = [cs.certify.nsp(A, k).upper for k in ks]
-relaxed = [cs.certify.nsp(A, k, method="lp").upper for k in ks]
-deltas = [cs.certify.rip(A, 2 * k, time_limit=3).rescaled for k in ks]
+ks = range(1, 3 if SMALL else 6)
+alphas = [cs.certify.nsp(A, k, **TO_THE_END).upper for k in ks]
+relaxed = [cs.certify.nsp(A, k, method="lp", time_limit=None).upper for k in ks]
+deltas = [cs.certify.rip(A, 2 * k, **TO_THE_END).rescaled[1] for k in ks]
 
 _, (left, right) = plt.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
 left.plot(ks, alphas, "o-", label="exact")
 left.plot(ks, relaxed, "s--", label="LP bound")
 left.axhline(1 / 2, color="gray", label="recovery below here")
 left.set(xlabel="k", ylabel=r"$\alpha_k$", xticks=ks, title="Null space property")
-right.plot(ks, [low for low, _ in deltas], "o-", label="attained by a support")
-right.plot(ks, [high for _, high in deltas], "_", markersize=14, label="certified")
+right.plot(ks, deltas, "o-", label="exact")
 right.axhline(2**-0.5, color="gray", label="recovery below here")
 right.set(xlabel="k", ylabel=r"$\delta_{2k}$, rescaled", xticks=ks, title="RIP")
 left.legend()
@@ -101,8 +107,9 @@ right.legend()
 plt.show()
 
 # %% [markdown]
-# RIP is the tool for theorems about large random matrices. For a small matrix it promises much
-# less than is true, and the null space property is the sharper question.
+# Here coherence and RIP prove recovery only for $k = 1$, and the linear program up to 3, where the
+# truth is 4. RIP is the tool for theorems about large random matrices. For one small matrix, the
+# null space property is the sharper question.
 #
 # ## With noise
 #
@@ -111,44 +118,111 @@ plt.show()
 
 # %%
 k, eta = max(1, sparsity.lower - 1), 1e-3
-bound = cs.certify.error_bound(A, k)
+bound = cs.certify.error_bound(A, k, method="lp", time_limit=None)
 x = cs.sensing.compressible_signal(n, 0.25, rng=1)
 noise = eta * cs.sensing.sphere(m, 1, rng=2)[:, 0]
 error = abs(cs.BasisPursuitDenoise(A, A @ x + noise, eta).solve().x - x).sum()
 promised = bound.denoise(eta, tail=cs.theory.best_k_term_error(x, k, 1))
-print(bound)
-print(f"the error is {error:.3g}, and was certain to be at most {promised:.3g}")
+C, D = bound.denoise(0, tail=1), bound.denoise(1, tail=0)
+print(f"for k = {k}, the l1 error is at most {C:.1f} * tail + {D:.0f} * eta")
+print(f"here it is {error:.3g}, and was certain to be at most {promised:.3g}")
 
 # %% [markdown]
 # ## Exercises
 #
-# 1. Take the 4 × 8 matrix $[I, H/2]$, with $H$ a Hadamard matrix. Find $\alpha_2$, and a
-#    signal with two entries that shares its samples and its $\ell_1$ norm with another signal.
-# 2. Multiply `A` on the left by a random invertible matrix. Which of $\alpha_2$ and $\delta_2$
-#    changes, and why?
-# 3. Recheck the LP certificate for $k = 2$ yourself, in NumPy.
+# Fill in each function, and run the cell below it, which checks your answer.
 #
+# **Exercise 1.** Take the 4 × 8 matrix $B = [I, H/2]$, with $H$ a Hadamard matrix. Find a signal
+# with two entries that shares its samples and its $\ell_1$ norm with another signal. What is
+# $\alpha_2$?
+
+
+# %% tags=["stub"]
+def twins(B):
+    """A signal with two non-zero entries, and another with the same samples and l1 norm."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    B = np.hstack([np.eye(4), hadamard(4) / 2])
+    first, second = np.array(twins(B))
+    assert np.count_nonzero(first.round(9)) == 2, "The first signal must have two entries."
+    assert not np.allclose(first, second), "The two signals must differ."
+    assert np.allclose(B @ first, B @ second), "Their samples differ."
+    assert np.isclose(abs(first).sum(), abs(second).sum()), "Their l1 norms differ."
+    tie = cs.certify.nsp(B, 2)
+    print(f"alpha = {tie.upper:.6f}; NSP holds: {tie.holds}")
+
+# %% [markdown]
+# **Exercise 2.** Make a matrix that recovers exactly the same signals as `A`, but of which no
+# multiple has $\delta_2 < 0.9$. What does that say about RIP?
+
+
+# %% tags=["stub"]
+def spoil(A):
+    """A matrix with the shape and the null space of A, and a bad isometry constant."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    B = spoil(A)
+    same = np.linalg.matrix_rank(B) == m and np.allclose(B @ null_space(A), 0)
+    assert same, "The null space has changed."
+    assert cs.certify.rip(B, 2, **TO_THE_END).rescaled[0] >= 0.9, "A multiple is still good."
+    for name, matrix in ("A", A), ("yours", B):
+        alpha, delta = cs.certify.nsp(matrix, 2).upper, cs.certify.rip(matrix, 2, **TO_THE_END)
+        print(f"{name:5} alpha = {alpha:.4f}, rescaled delta = {delta.rescaled[1]:.4f}")
+
+# %% [markdown]
+# **Exercise 3.** Recheck the linear program's certificate yourself, in NumPy.
+
+
+# %% tags=["stub"]
+def relaxed_bound(A, Y, k):
+    """The upper bound on alpha that the matrix Y proves."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    bracket = cs.certify.nsp(A, 2, method="lp", time_limit=None)
+    yours = relaxed_bound(A, bracket.certificate.arrays["Y"], 2)
+    assert np.isclose(yours, bracket.upper), f"You have {yours:.6f}, csopt {bracket.upper:.6f}."
+    assert np.isclose(relaxed_bound(A, 0 * A, 2), 1), "Y = 0 should prove only the bound 1."
+    print(f"alpha <= {yours:.6f}")
+
+# %% [markdown]
 # ## Solutions
-#
-# **1.** $\alpha_2$ is exactly $1/2$, and a tie is a failure: both signals are minimisers.
-
-# %%
-tie = cs.certify.nsp(np.hstack([np.eye(4), hadamard(4) / 2]), 2)
-print(tie)
-print(tie.signal.round(3) + 0, (tie.signal - tie.witness).round(3) + 0, sep="\n")
 
 # %% [markdown]
-# **2.** Mixing the samples leaves the null space alone, and so $\alpha_2$ and recovery too. It
-# ruins RIP, which is therefore sufficient for recovery but not necessary.
+# **Solution 1.** The sum of the first two columns of $H/2$ is $(1, 0, 1, 0)$, which is also the sum
+# of two columns of $I$. So $\alpha_2$ is at least $1/2$, and the search shows that it is no more. A
+# tie is a failure: both signals are minimisers.
+
 
 # %%
-for B in (A, cs.sensing.gaussian(m, m, rng=3) @ A):
-    print(f"α₂ = {cs.certify.nsp(B, 2).upper:.4f}, δ₂ = {cs.certify.rip(B, 2).upper:.4f}")
+def twins(B):
+    return [1, 0, 1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 1, 1, 0, 0]
+
 
 # %% [markdown]
-# **3.** It takes one product and one sort, and no trust in the solver that found $Y$.
+# **Solution 2.** Multiplying on the left by an invertible matrix leaves the null space alone, and
+# so $\alpha_2$ and recovery too. Even amplifying one sample ruins RIP, which is therefore
+# sufficient for recovery but not necessary.
+
 
 # %%
-bracket = cs.certify.nsp(A, 2, method="lp")
-H = np.eye(n) - bracket.certificate.arrays["Y"].T @ A
-print(np.sort(abs(H), axis=0)[-2:].sum(axis=0).max(), "≤", bracket.upper)
+def spoil(A):
+    return np.vstack([100 * A[0], A[1:]])
+
+
+# %% [markdown]
+# **Solution 3.** It takes one product and one sort, and no trust in the solver that found $Y$.
+
+
+# %%
+def relaxed_bound(A, Y, k):
+    magnitudes = abs(np.eye(A.shape[1]) - Y.T @ A)
+    return np.sort(magnitudes, axis=0)[-k:].sum(axis=0).max()

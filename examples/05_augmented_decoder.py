@@ -7,9 +7,10 @@
 # e must be Av for some v with ‖v‖₁ ≲ √k·‖e‖₂. Then y = A(x + v), and x + v is nearly sparse. This
 # is the LQ property.
 #
-# Gaussian matrices have it. Sign matrices do not: their entries are ±1/√m, so a spike of height 1
-# costs ‖v‖₁ ≥ √m. They are stable only in the J norm, max(‖e‖₂, √(m/k)·‖e‖∞), which charges extra
-# for spikes. The paper offers two cures:
+# Gaussian matrices have it with high probability, at the sparsity k ≈ m/log(n/m) up to which they
+# recover. Sign matrices do not: their entries are ±1/√m, so a spike of height 1 costs ‖v‖₁ ≥ √m.
+# They are stable only in the J norm, max(‖e‖₂, √(m/k)·‖e‖∞), which charges extra for spikes. The
+# paper offers two cures:
 #
 # - **Change the matrix.** The *Kashin ensemble* turns half of the sign columns by a rotation.
 # - **Change the decoder.** The *augmented decoder* solves basis pursuit with [A Ψ], where Ψ is
@@ -22,6 +23,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check
 
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
 m, n, k, trials = (40, 120, 2, 1) if SMALL else (200, 800, 10, 8)
@@ -32,7 +34,7 @@ spike = level * np.eye(m)[0]
 spread = level * cs.sensing.sphere(m, 1, rng=rng)[:, 0]
 for name, e in (("spread", spread), ("spike", spike)):
     print(
-        f"{name}: ℓ2 norm {np.linalg.norm(e):.3f}, J norm {cs.theory.j_norm(e, (m / k) ** 0.5):.3f}"
+        f"{name}: l2 norm {np.linalg.norm(e):.3f}, J norm {cs.theory.j_norm(e, (m / k) ** 0.5):.3f}"
     )
 
 # %% [markdown]
@@ -74,7 +76,7 @@ methods = {
     "basis pursuit, Kashin": (cs.sensing.kashin, basis_pursuit),
     "denoising, right eta": (signs, denoising(1)),
     "denoising, eta / 10": (signs, denoising(0.1)),
-    "denoising, eta × 10": (signs, denoising(10)),
+    "denoising, eta * 10": (signs, denoising(10)),
 }
 cases = {"spread": (spread, 1), "spike": (spike, 1), "spike, weak row": (spike, 0.01)}
 table = np.array(
@@ -87,23 +89,68 @@ for name, row in zip(methods, table, strict=True):
 
 fig, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained", sharex=True, sharey=True)
 for ax, case, column in zip(axes, cases, table.T, strict=True):
-    ax.bar_label(ax.barh(list(methods), column, log=True), fmt="%.3g", padding=2)
+    bars = ax.barh(list(methods), column, log=True)
+    ax.bar_label(bars, fmt="%.3g", padding=5, bbox={"color": "white", "pad": 0})
+    ax.axvline(1, color="k", ls=":")
     ax.set(title=case, xlabel="error / noise", xlim=(table.min() / 3, 8 * table.max()))
 axes[0].invert_yaxis()
 plt.show()
 
 # %% [markdown]
-# On a sign matrix, basis pursuit suffers more from a spike than from spread noise; the Kashin
-# ensemble narrows that difference. A weak row defeats both, and denoising too if eta is too small.
-# Too large an eta is never catastrophic, but the error grows with eta, not with the noise. Only
-# the augmented decoder is good in all three cases with no knowledge of the noise.
+# Left of the dotted line, the error is smaller than the noise. On a sign matrix, basis pursuit
+# suffers more from a spike than from spread noise; the Kashin ensemble narrows that difference. A
+# weak row defeats both, and denoising too if eta is too small. (With exactly the right eta it even
+# helps: the spike uses up nearly all of eta, so the other samples are fitted almost exactly.) With
+# too large an eta, the error follows eta, not the noise. Only the augmented decoder is good in all
+# three cases with no knowledge of the noise.
 #
+# ## A certified bound
+#
+# For one small matrix, the argument at the top can be made into numbers. Suppose that the convex
+# hull of the columns and their negatives holds a ball of radius r. Then any noise e is Av with ‖v‖₁
+# ≤ ‖e‖₂/r, and the samples are exact ones of x + v. The null space property (lesson 3) gives a
+# constant C with which basis pursuit recovers any signal to within C times its tail, and for a
+# k-sparse x the tail of x + v is at most ‖v‖₁. Adding v's own norm,
+#
+# ‖x − x̂‖₁ ≤ (C + 1)·‖e‖₂/r.
+#
+# `cs.certify.lq` proves an r, and `cs.certify.error_bound` a C. The bound then holds for every
+# k-sparse signal and all noise, though the decoder is told nothing. We try it on noise in a random
+# direction, and along the direction in which the hull was found thinnest.
+
+# %%
+G = cs.sensing.gaussian(*((9, 12) if SMALL else (22, 30)), rng=0)
+hull = cs.certify.lq(G, 1, method="sdp", time_limit=None)
+bound = cs.certify.error_bound(G, 1, method="lp", time_limit=None)
+print(f"k = 1: {hull.radius[0]:.4f} <= r <= {hull.radius[1]:.4f}, C = {bound.pursuit(tail=1):.2f}")
+
+single = np.eye(G.shape[1])[0]
+sizes = np.geomspace(1e-4, 1e-1, 4)
+directions = {
+    "thinnest direction": hull.witness / np.linalg.norm(hull.witness),
+    "random direction": cs.sensing.sphere(len(G), 1, rng=1)[:, 0],
+}
+curves = {"certified bound": [bound.pursuit(noise=size, lq=hull) for size in sizes]}
+for name, direction in directions.items():
+    answers = (cs.BasisPursuit(G, G @ single + size * direction).solve().x for size in sizes)
+    curves[name] = [abs(z - single).sum() for z in answers]
+
+fig, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
+for (name, errors), style in zip(curves.items(), ("k--", "o-", "s-"), strict=True):
+    ax.loglog(sizes, errors, style, label=name)
+    print(f"{name:19} l1 error / noise <= {max(errors / sizes):.1f}")
+ax.set(xlabel="noise ‖e‖₂", ylabel="error ‖x − x̂‖₁", title="basis pursuit, told of no noise")
+ax.legend()
+plt.show()
+
+# %% [markdown]
 # ## Instance optimality in probability
 #
 # We would like ‖x − x̂‖₂ ≤ C·σₖ(x)₂: an error comparable to that of keeping x's k largest entries.
-# No decoder can promise this for all x at once. Given A, project a unit vector onto A's null space.
-# The result is a spike with a tail of relative size √(m/n), yet its samples are zero, so it is
-# decoded as zero. The ratio is about √(n/m), which has no bound.
+# No decoder can promise this for all x at once, unless m is a fixed share of n. Given A, project
+# the spike (1, 0, …, 0) onto A's null space. The result is a spike with a tail of relative size
+# √(m/n), yet its samples are zero, so it is decoded as zero. The error is then about √(n/m) times
+# the tail, and that has no bound.
 #
 # But that signal was built against one matrix. For any signal fixed *before* the draw, the bound
 # holds with high probability. Here the very same signals meet fresh matrices.
@@ -127,6 +174,7 @@ for length in lengths:
     for decoder, ratios in fresh.items():
         ratios.append([ratio(decoder(B, B @ x), x) for B in matrices])
 
+ax.axhline(1, color="k", ls=":", label="as good as the 3 largest entries")
 ax.loglog(lengths, built, "ko-", label="the matrix that x was built against")
 for (decoder, ratios), name in zip(fresh.items(), ("basis pursuit", "augmented"), strict=True):
     ax.plot(lengths, np.median(ratios, axis=1), "s-", label=f"fresh matrices, {name}")
@@ -141,25 +189,70 @@ plt.show()
 # %% [markdown]
 # ## Exercises
 #
-# 1. Measure what a unit spike costs, as the least ‖v‖₁ with Av = e, for sign, Kashin and Gaussian
-#    matrices. Compare with √m.
-# 2. The augmented decoder is told nothing about the noise. Check that its error follows the noise
-#    over four orders of magnitude, and that denoising with one fixed eta does not.
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** The *cost* of noise e is the least ‖v‖₁ with Av = e. What does a unit spike cost
+# for sign, Kashin and Gaussian matrices? Compare with √m.
+
+
+# %% tags=["stub"]
+def cost(A, e):
+    """The least l1 norm of a v with A v = e."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    assert np.isclose(cost(np.array([[1.0, 0, 1], [0, 1, 1]]), np.array([3.0, 2])), 3), (
+        "With the columns (1, 0), (0, 1) and (1, 1), the noise (3, 2) should cost 3."
+    )
+    for ensemble in (signs, cs.sensing.kashin, cs.sensing.gaussian):
+        print(f"{ensemble.__name__:10} {cost(ensemble(m, n, rng=0), spike / level):.2f}")
+    print(f"{'sqrt(m)':10} {np.sqrt(m):.2f}")
+
+# %% [markdown]
+# **Exercise 2.** Write the augmented decoder yourself. Does its error follow the noise over four
+# orders of magnitude? Does that of denoising, with one fixed eta?
+
+
+# %% tags=["stub"]
+def decode_augmented(A, psi, y):
+    """The augmented decoder's estimate of x, by way of cs.BasisPursuit."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    A, psi = signs(m, n, rng=0), cs.sensing.gaussian(m, n, rng=1)
+    x = cs.sensing.sparse_signal(n, k, entries="signs", rng=2)
+    for scale in (1, 1e-2, 1e-4):
+        y, size = A @ x + scale * spread, scale * level
+        yours = decode_augmented(A, psi, y)
+        assert np.shape(yours) == (n,), "Return only the entries that belong to A."
+        distance = np.linalg.norm(yours - cs.AugmentedDecoder(A, y, psi=psi).solve().x)
+        assert distance < 1e-6 + size / 100, "cs.AugmentedDecoder gives another answer."
+        fixed = cs.BasisPursuitDenoise(A, y, level).solve().x
+        ours, theirs = (np.linalg.norm(z - x) / size for z in (yours, fixed))
+        print(f"noise {size:.0e}: error / noise {ours:.2f} augmented, {theirs:.2f} denoising")
 
 # %% [markdown]
 # ## Solutions
-#
-# **1.** The cost is the objective of basis pursuit on the noise alone.
-
-# %%
-for ensemble in (signs, cs.sensing.kashin, cs.sensing.gaussian):
-    cost = cs.BasisPursuit(ensemble(m, n, rng=0), spike / level).solve().objective
-    print(f"{ensemble.__name__:10} {cost:.2f}   (√m = {np.sqrt(m):.2f})")
 
 # %% [markdown]
-# **2.** The fixed eta leaves a bias that stays when the noise goes.
+# **Solution 1.** The cost is the objective of basis pursuit on the noise alone. The sign matrix
+# pays just √m, and the other two pay less.
+
 
 # %%
-for scale in (1, 1e-2, 1e-4):
-    ours, theirs = (amplification(signs, how, scale * spread) for how in (augmented, denoising(1)))
-    print(f"noise {scale * level:.0e}: error / noise {ours:.2f} augmented, {theirs:.4g} denoising")
+def cost(A, e):
+    return cs.BasisPursuit(A, e).solve().objective
+
+
+# %% [markdown]
+# **Solution 2.** The augmented decoder's ratio stays near 1 or below. The fixed eta leaves a bias
+# that stays when the noise goes.
+
+
+# %%
+def decode_augmented(A, psi, y):
+    return cs.BasisPursuit(np.hstack([A, psi]), y).solve().x[: A.shape[1]]

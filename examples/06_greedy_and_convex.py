@@ -8,12 +8,12 @@
 
 # %%
 import os
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check
 
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
 
@@ -60,11 +60,13 @@ print("the true support:  ", np.flatnonzero(x).tolist())
 # has, and keeps the best k. Iterative hard thresholding (IHT) needs no fit at all: it takes a
 # gradient step and keeps the k largest entries. A `callback` sees every iterate.
 #
-# With noise, the error falls geometrically to a floor set by the noise. CoSaMP's theorem says just
-# that: if δ₄ₖ ≤ 0.1, then ‖x − aʲ‖ ≤ 2⁻ʲ‖x‖ + 15‖e‖. This matrix is far from meeting the
-# hypothesis, and the method works all the same.
+# With noise, the error of these two falls geometrically to a floor set by the noise. CoSaMP's
+# theorem says just that: if the restricted isometry constant δ₄ₖ is at most 0.1, then its j-th
+# iterate aʲ has ‖x − aʲ‖ ≤ 2⁻ʲ‖x‖ + 15‖e‖. This matrix is far from meeting the hypothesis, since
+# δ₄ₖ is no less than δ₂, which is printed below. The method works all the same.
 
 # %%
+print(f"delta_2 = {cs.certify.coherence(A):.2f}")  # for unit columns it is the coherence
 noise = 1e-3 * cs.sensing.sphere(m, 1, rng=2)[:, 0]
 _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
 for method in cs.greedy.omp, cs.greedy.cosamp, cs.greedy.iht:
@@ -81,7 +83,7 @@ plt.show()
 #
 # It depends on the signal. Whether basis pursuit succeeds depends only on the support and the
 # signs, never on the sizes. A greedy method likes entries of unequal size, which it can peel off
-# one by one, and does worst when all are ±1.
+# one by one, and does worse when all are ±1.
 
 # %%
 methods = {
@@ -90,7 +92,7 @@ methods = {
     "cosamp": cs.greedy.cosamp,
     "iht": cs.greedy.iht,
 }
-sparsities, trials = (range(4, 17, 6), 2) if SMALL else (range(4, 29, 3), 30)
+sparsities, trials = (range(4, 11, 6), 1) if SMALL else (range(4, 26, 3), 20)
 
 
 def success_rate(method, k, entries):
@@ -128,63 +130,127 @@ print(cs.greedy.cosamp(A, y, k // 2))
 # %% [markdown]
 # ## Large problems
 #
-# What greedy methods offer in return is speed. CoSaMP needs only products with A and Aᵀ, so with a
-# fast operator it never forms the matrix, which here would take 137 GB at full size.
+# CoSaMP needs only products with A and Aᵀ, so with a fast operator it never forms the matrix, which
+# here would take 137 GB. But neither does a first-order method for basis pursuit (lesson 13), and
+# on this problem the two take a similar time. Greed is not always quicker. What it offers is
+# simplicity, and a direct way to use a known k or a model of the support (exercise 3). Basis
+# pursuit needs no k, and proves that its answer is optimal.
 
 # %%
-size = 2**13 if SMALL else 2**18
+size = 2**12 if SMALL else 2**18
 F = cs.sensing.partial_dct(size // 4, size, rng=3)
 long_signal = cs.sensing.sparse_signal(size, size // 40, rng=4)
-result = cs.greedy.cosamp(F, F @ long_signal, size // 40)
-print(result)
-print(f"error {np.linalg.norm(result.x - long_signal):.1e}")
+for name, result in {
+    "CoSaMP": cs.greedy.cosamp(F, F @ long_signal, size // 40, progress=False),
+    "basis pursuit": cs.BasisPursuit(F, F @ long_signal).solve(progress=False),
+}.items():
+    miss = np.linalg.norm(result.x - long_signal)
+    print(f"{name:13} {result.status:9} in {result.seconds:.1f} s, error {miss:.0e}")
 
 # %% [markdown]
 # ## Exercises
 #
-# 1. You know the noise's norm but not k. Recover x from `y + noise` by OMP and by CoSaMP. What
-#    happens to OMP if you give it neither k nor `eta`?
-# 2. The textbook's IHT takes a step of 1. Try it on 3A, and explain what you see.
-# 3. A signal of length 256 has three blocks of eight entries of ±1. Recover it from 70 samples,
-#    with and without `model=cs.greedy.Blocks(8)`.
-
-# %% [markdown]
-# ### Solution 1
+# Fill in each function, and run the cell below it, which checks your answer.
 #
-# `eta` stops a method once the residual is as small as the noise. Without it OMP goes on until it
-# has m columns, and fits the noise exactly. CoSaMP tries k = 1, 2, 4, … until one fits.
+# **Exercise 1.** You know the noise's norm but not k. Recover x from `y + noise` by OMP. What
+# happens if you give it neither?
+
+
+# %% tags=["stub"]
+def recover_without_k(A, y, noise_norm):
+    """OMP's estimate, stopped as soon as the residual could be noise."""
+    raise NotImplementedError
+
 
 # %%
-eta = np.linalg.norm(noise)
-for name, result in {
-    "omp with eta": cs.greedy.omp(A, y + noise, eta=eta),
-    "cosamp with eta": cs.greedy.cosamp(A, y + noise, eta=eta),
-    "omp with neither": cs.greedy.omp(A, y + noise),
-}.items():
-    print(f"{name:17} {len(result.support):2} entries, error {np.linalg.norm(result.x - x):.1e}")
+with check(1):
+    yours = recover_without_k(A, y + noise, np.linalg.norm(noise))
+    assert np.array_equal(yours != 0, x != 0), (
+        f"Your {np.count_nonzero(yours)} entries are not x's."
+    )
+    for name, z in ("yours", yours), ("told nothing", cs.greedy.omp(A, y + noise).x):
+        print(f"{name:12} {np.count_nonzero(z):2} entries, error {np.linalg.norm(z - x):.1e}")
 
 # %% [markdown]
-# ### Solution 2
-#
-# On the right support, a step multiplies the error by I − μAᵀA. For 3A and μ = 1 that is about
-# −8I, so the error grows about eightfold each time. The default step adapts to the scale.
+# **Exercise 2.** Write one iteration of IHT with a fixed step. The textbook's step is 1. The check
+# tries that and others on our A, whose columns have length 1. Explain what you see.
+
+
+# %% tags=["stub"]
+def iht_iteration(A, y, z, k, step):
+    """From z, a gradient step on |Az - y|^2 / 2, of which the k largest magnitudes are kept."""
+    raise NotImplementedError
+
 
 # %%
-with warnings.catch_warnings(action="ignore", category=cs.ConvergenceWarning):
-    print("unit step:    ", cs.greedy.iht(3 * A, 3 * y, k, step=1).status)
-print("adaptive step:", cs.greedy.iht(3 * A, 3 * y, k).status)
+with check(2):
+    trial = iht_iteration(np.eye(3), np.array([2.0, -6, 4]), np.array([1.0, 0, 0]), 2, 0.5)
+    assert np.allclose(trial, [0, -3, 2]), (
+        "With A = I, y = (2, -6, 4), k = 2 and the step 0.5, (1, 0, 0) should go to (0, -3, 2)."
+    )
+    for step in (1, 0.7, 0.5, 0.2):
+        run = [np.zeros(n)]
+        for _ in range(200):
+            run.append(iht_iteration(A, y, run[-1], k, step))
+        moves = [d for d in np.diff(run, axis=0) if np.linalg.norm(d) > 1e-9]
+        stretch = max(np.linalg.norm(A @ d) ** 2 / (d @ d) for d in moves)
+        miss = np.linalg.norm(run[-1] - x)
+        print(f"step {step:3}: error {miss:.1e}; a move d had |Ad|^2 up to {stretch:.2f} |d|^2")
 
 # %% [markdown]
-# ### Solution 3
-#
-# There are about 10³³ supports of 24 entries, but only 4,960 choices of three blocks. Fewer
-# candidates need fewer samples to tell them apart.
+# **Exercise 3.** A signal of length 256 has three blocks of eight entries of ±1, each starting at a
+# multiple of 8. Recover it from 70 samples; see `help(cs.greedy.Blocks)`.
+
+
+# %% tags=["stub"]
+def recover_blocks(A, y):
+    """CoSaMP's estimate of a signal that has three non-zero blocks of eight entries."""
+    raise NotImplementedError
+
 
 # %%
-blocky = cs.sensing.sparse_signal(32, 3, columns=8, entries="signs", rng=5).ravel()
-B = cs.sensing.gaussian(70, 256, rng=6)
-for name, result in {
-    "24 entries": cs.greedy.cosamp(B, B @ blocky, 24),
-    "3 blocks": cs.greedy.cosamp(B, B @ blocky, 3, model=cs.greedy.Blocks(8)),
-}.items():
-    print(f"{name:11} error {np.linalg.norm(result.x - blocky):.1e}")
+with check(3):
+    blocky = cs.sensing.sparse_signal(32, 3, columns=8, entries="signs", rng=5).ravel()
+    B = cs.sensing.gaussian(70, 256, rng=6)
+    miss = np.linalg.norm(recover_blocks(B, B @ blocky) - blocky)
+    assert miss < 1e-6, f"The error is {miss:.1f}. Tell the method about the blocks."
+    plain = np.linalg.norm(cs.greedy.cosamp(B, B @ blocky, 24).x - blocky)
+    print(f"error {miss:.1e} as 3 blocks, {plain:.1e} as 24 entries")
+
+# %% [markdown]
+# ## Solutions
+
+# %% [markdown]
+# **Solution 1.** `eta` stops a method once the residual is as small as the noise. Without it OMP
+# goes on until it has m columns, and fits the noise exactly.
+
+
+# %%
+def recover_without_k(A, y, noise_norm):
+    return cs.greedy.omp(A, y, eta=noise_norm).x
+
+
+# %% [markdown]
+# **Solution 2.** An iteration with the step μ is sure to lower the misfit if its move d has μ·‖Ad‖²
+# < ‖d‖². A move has up to 2k entries, so the unit step relies on A hardly stretching such vectors.
+# Columns of length 1 do not ensure that: here the iteration finds moves whose squared length A more
+# than doubles, overshoots, and diverges. Too short a step fails in another way: no new entry grows
+# enough to displace an old one, so a wrong support stays. That is why `cs.greedy.iht` adapts its
+# step.
+
+
+# %%
+def iht_iteration(A, y, z, k, step):
+    moved = z + step * A.T @ (y - A @ z)
+    moved[np.argsort(abs(moved))[:-k]] = 0
+    return moved
+
+
+# %% [markdown]
+# **Solution 3.** There are over 10³³ supports of 24 entries, but only 4,960 choices of three
+# blocks. Fewer candidates need fewer samples to tell them apart.
+
+
+# %%
+def recover_blocks(A, y):
+    return cs.greedy.cosamp(A, y, 3, model=cs.greedy.Blocks(8)).x

@@ -1,9 +1,10 @@
 # %% [markdown]
 # # 7. Phase transitions
 #
-# How many samples does a k-sparse signal need? Theorems give m ≥ C·k·log(n/k), with a constant far
-# too large to design by. Experiment gives a sharp answer: recovery goes from almost certain to
-# almost impossible within a narrow band, and for basis pursuit we know exactly where that band is.
+# How many samples does a k-sparse signal need? Theorems that cover all signals at once give m ≥
+# C·k·log(n/k), with a constant far too large to design by (lesson 14). For one signal, experiment
+# gives a sharp answer: recovery goes from almost certain to almost impossible within a narrow band,
+# and for basis pursuit we know exactly where that band is.
 #
 # Two ratios describe a problem: the undersampling δ = m/n, and the sparsity ρ = k/m.
 
@@ -14,13 +15,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check
 
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
 trials = 2 if SMALL else 10
-# By default the trials are spread over all cores. Small runs are done before those have started.
-RUN = {"trials": trials, "workers": 1, "rng": 0}
+# Without workers=1 the trials are spread over all cores, which pays for longer runs than these.
+RUN = {"trials": trials, "workers": 1, "rng": 0, "progress": False}
 n = 40 if SMALL else 100
-grid = np.linspace(0.05, 0.95, 5 if SMALL else 13)
+grid = np.linspace(0.05, 0.95, 4 if SMALL else 10)
 
 # %% [markdown]
 # ## The diagram
@@ -30,28 +32,26 @@ grid = np.linspace(0.05, 0.95, 5 if SMALL else 13)
 # n → ∞, by counting the faces of the ℓ1 ball that survive a random projection.
 
 # %%
-phase = cs.phase_transition(
-    "bp", n, deltas=grid, rhos=grid, trials=trials, rng=0, workers=1 if SMALL else None
-)
-print(phase)
+phase = cs.phase_transition("bp", n, deltas=grid, rhos=grid, **RUN)
+print("trials in which the solver itself failed:", phase.failures.sum())
 phase.plot()
 plt.show()
 
 # %% [markdown]
-# Each dot is the ρ at which a logistic fit to its column passes one half; at so small an n, the
-# dots lie a little above the limit. Beyond the curve the solver has not failed: it has proved that
-# some other vector fits the samples with a smaller ℓ1 norm. Failures of the solver itself are
-# counted apart, in the table's last column.
+# Each dot is the ρ at which a logistic fit to its column passes one half, with a 95% interval. At
+# so small an n, the dots tend to lie a little above the limit. Beyond the curve the solver has not
+# failed: it has proved that some other vector fits the samples with a smaller ℓ1 norm. Failures of
+# the solver itself are counted apart.
 #
 # ## Larger problems have sharper edges
 #
 # Cut the diagram at δ = ½. The band's width shrinks like 1/√n, and its middle stays put.
 
 # %%
-rhos = np.linspace(0.15, 0.65, 5 if SMALL else 15)
+rhos = np.linspace(0.2, 0.6, 3 if SMALL else 11)
 _, ax = plt.subplots()
-for size, marker in ((n // 2, "o-"), (3 * n, "s-")):
-    cut = cs.phase_transition("bp", size, deltas=0.5, rhos=rhos, **RUN | {"trials": 3 * trials})
+for size, marker in ((2 * n // 5, "o-"), (2 * n, "s-")):
+    cut = cs.phase_transition("bp", size, deltas=0.5, rhos=rhos, **RUN | {"trials": 5 * trials})
     ax.plot(cut.k[0] / cut.m[0], cut.success[0], marker, label=f"n = {size}")
 ax.axvline(cs.theory.phase_boundary(0.5), color="black", label="theory")
 ax.set(xlabel="sparsity ρ = k/m", ylabel="share recovered")
@@ -62,11 +62,11 @@ plt.show()
 # ## Greedy methods care about the entries
 #
 # Whether basis pursuit succeeds depends only on the signal's support and signs. Orthogonal matching
-# pursuit picks the largest correlation first, so it does well when the entries differ in size and
-# badly when all are ±1.
+# pursuit (OMP) picks the largest correlation first, so it does much better when the entries differ
+# in size than when all are ±1.
 
 # %%
-wide = np.linspace(0.05, 0.65, 5 if SMALL else 13)
+wide = np.linspace(0.1, 0.55, 4 if SMALL else 10)
 
 
 def level(method, **options):
@@ -84,7 +84,7 @@ for method in ("bp", "omp"):
 # ## With noise
 #
 # Noisy samples allow no exact recovery, but the transition is still there: once there are enough
-# samples, the error drops to about the noise level. All methods here see the same instances.
+# samples, the error drops to about the noise's 1%. All methods here see the same instances.
 
 # %%
 samples = np.linspace(0.1 * n, 0.7 * n, 4 if SMALL else 9).astype(int)
@@ -95,38 +95,98 @@ plt.show()
 # %% [markdown]
 # ## Exercises
 #
-# 1. The theory assumes Gaussian matrices. Does the boundary move for random signs, or for random
-#    rows of the DCT?
-# 2. Suppose that the signal is known to be non-negative. Write the method as a function
-#    `(A, y, k)`, and find its boundary at δ = ½.
-# 3. By the theory, how many samples does a signal with n = 10,000 and k = 100 need? Compare this
-#    with the rule of thumb m = 2k·log(n/k).
+# Fill in each function, and run the cell below it, which checks your answer.
 #
-# ## Solutions
-#
-# **1.** Hardly at all. This is called universality.
+# **Exercise 1.** The theory assumes Gaussian matrices. Does the boundary move for a matrix of
+# random signs, or for random rows of the cosine transform?
+
+
+# %% tags=["stub"]
+def random_signs(m, n, rng):
+    """An m by n matrix of independent, fair signs over sqrt(m), drawn with the generator rng."""
+    raise NotImplementedError
+
 
 # %%
-for ensemble in ("gaussian", "bernoulli", "partial_dct"):
-    print(f"{ensemble:12}", level("bp", ensemble=ensemble))
+with check(1):
+    drawn = random_signs(100, 200, np.random.default_rng(0))
+    assert drawn.shape == (100, 200), "It should have m rows and n columns."
+    assert np.allclose(abs(drawn), 0.1), "Each entry should be 1 / sqrt(m) or its negative."
+    assert abs(np.sign(drawn).mean()) < 0.05, "Both signs should be equally likely."
+    print("random signs:", level("bp", ensemble=random_signs))
+    print("cosine rows: ", level("bp", ensemble="partial_dct"))
 
 # %% [markdown]
-# **2.** The constraint rules out many rivals, and the boundary rises from 0.39 to 0.56.
+# **Exercise 2.** Suppose that the signal is known to be non-negative. Write that decoder as a
+# method for `phase_transition`. Where is its boundary at δ = ½?
+
+
+# %% tags=["stub"]
+def nonnegative(A, y, k):
+    """The estimate of a non-negative signal by basis pursuit, which has no use for k."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    nonnegative(np.eye(2), np.ones(2), 2)  # an experiment would count an error as a failed trial
+    options = RUN | {"trials": 10, "signal": "nonneg"}
+    higher = np.linspace(0.3, 0.8, 4 if SMALL else 11)
+    measured = cs.phase_transition(nonnegative, 100, deltas=0.5, rhos=higher, **options).boundary()[
+        0
+    ]
+    assert measured > 0.5, f"The boundary is at {measured:.2f}, and could be higher."
+    print(f"measured {measured:.2f}, theory {cs.theory.phase_boundary(0.5, nonneg=True):.2f}")
+
+# %% [markdown]
+# **Exercise 3.** By the theory, how many samples does a signal with n = 10,000 and k = 100 need?
+# Compare this with the rule of thumb m = 2k·log(n/k).
+
+
+# %% tags=["stub"]
+def samples_needed(n, k):
+    """The least m that puts (m / n, k / m) on or below cs.theory.phase_boundary."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    for length, entries in (10_000, 100), (1000, 100):
+        m = samples_needed(length, entries)
+        assert entries <= m * cs.theory.phase_boundary(m / length), f"{m} are too few."
+        assert entries > (m - 1) * cs.theory.phase_boundary((m - 1) / length), f"{m - 1} would do."
+        rule = 2 * entries * np.log(length / entries)
+        print(f"n = {length:5}, k = {entries}: theory {m}, rule of thumb {rule:.0f}")
+
+# %% [markdown]
+# ## Solutions
+
+# %% [markdown]
+# **Solution 1.** Hardly at all: both intervals reach the Gaussian theory's 0.39. This is called
+# universality.
+
+
+# %%
+def random_signs(m, n, rng):
+    return rng.choice([-1, 1], (m, n)) / np.sqrt(m)
+
+
+# %% [markdown]
+# **Solution 2.** The constraint rules out many rivals, and the theory's boundary rises from 0.39 to
+# 0.56.
 
 
 # %%
 def nonnegative(A, y, k):
-    return cs.BasisPursuit(A, y, nonneg=True).solve()
+    return cs.BasisPursuit(A, y, nonneg=True).solve().x
 
-
-cut = cs.phase_transition(nonnegative, 2 * n, deltas=0.5, rhos=wide + 0.2, signal="nonneg", **RUN)
-print(f"measured {cut.boundary()[0]:.2f}, theory {cs.theory.phase_boundary(0.5, nonneg=True):.2f}")
 
 # %% [markdown]
-# **3.** We need the least m with k/m ≤ ρ(m/n). The rule of thumb is the limit for very sparse
-# signals, and here it asks for about half as many samples again.
+# **Solution 3.** The rule of thumb is the limit for very sparse signals. For n = 10,000 it asks for
+# about half as many samples again.
+
 
 # %%
-m = np.arange(100, 2000)
-print("theory:", m[100 / m <= cs.theory.phase_boundary(m / 10_000)][0])
-print("rule of thumb:", round(2 * 100 * np.log(10_000 / 100)))
+def samples_needed(n, k):
+    m = np.arange(k, n)
+    return m[k / m <= cs.theory.phase_boundary(m / n)][0]

@@ -2,7 +2,7 @@
 # # 8. Images and dictionaries
 #
 # A photograph is not sparse, but its wavelet coefficients nearly are, and so is its gradient. This
-# lesson recovers a 512×512 image from a quarter as many samples in three ways. It then turns to
+# lesson recovers a 256×256 image from a quarter as many samples in three ways. It then turns to
 # signals that need two bases at once, and to several signals that share a support.
 #
 # The image is `camera` from PyWavelets' data (by Lav Varshney, CC0).
@@ -15,10 +15,11 @@ import numpy as np
 import pywt.data
 
 import csopt as cs
+from csopt.course import check
 
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
 
-side = 64 if SMALL else 512
+side = 32 if SMALL else 256  # the photograph's own 512 works too, and takes five times as long
 shape, n = (side, side), side * side
 image = pywt.data.camera().reshape(side, 512 // side, side, -1).mean(axis=(1, 3)).ravel() / 255
 
@@ -45,7 +46,7 @@ for share in 0.01, 0.04, 0.25:
 # ## Sampling without a matrix
 #
 # Keeping the largest coefficients takes a look at every pixel first. We take m = n/4 samples
-# blindly instead. At full size their matrix would fill 137 GB, so A is an *operator*: it flips the
+# blindly instead. Their matrix would fill 8.6 GB, so A is an *operator*: it flips the
 # pixels' signs at random, takes a cosine transform, and keeps m random entries. The solvers need
 # only its products, which take milliseconds.
 
@@ -55,6 +56,8 @@ y = A @ image
 
 # %% [markdown]
 # ## Three decoders
+#
+# The baseline is **least squares**, the solution of least ℓ2 norm, which is (m/n)·Aᵀy here.
 #
 # - **Wavelet ℓ1** is basis pursuit on the coefficients. Its matrix is the composition `A @ W`.
 # - **Total variation** minimises the summed length of the image's gradient. No basis turns a
@@ -68,22 +71,21 @@ y = A @ image
 
 # %%
 D = cs.sensing.difference(shape)
-wavelet = cs.BasisPursuit(A @ W, y).solve(tol=1e-3, progress=True)
-variation = cs.AnalysisL1(A, y, D, groups=D.groups).solve(tol=1e-3, progress=True)
-greedy = cs.greedy.cosamp(A @ W, y, n // 50, progress=True)
+wavelet = cs.BasisPursuit(A @ W, y).solve(tol=1e-3, progress=False)
+variation = cs.AnalysisL1(A, y, D, groups=D.groups).solve(tol=1e-3, progress=False)
+greedy = cs.greedy.cosamp(A @ W, y, n // 50, progress=False)
 
 decoded = {
-    "wavelet ℓ1": (W @ wavelet.x, wavelet),
-    "total variation": (variation.x, variation),
-    "CoSaMP": (W @ greedy.x, greedy),
+    "least squares": A.T @ y / 4,
+    "wavelet ℓ1": W @ wavelet.x,
+    "total variation": variation.x,
+    "CoSaMP": W @ greedy.x,
 }
-for name, (estimate, result) in decoded.items():
-    print(f"{name:15} {psnr(estimate):.1f} dB, {result.status} in {result.seconds:.1f} s")
+print(f"wavelets: {wavelet.status}; total variation: {variation.status}; CoSaMP: {greedy.status}")
 
-# %%
-panels = {"original": image} | {f"{k}: {psnr(z):.1f} dB": z for k, (z, _) in decoded.items()}
+panels = {"original": image} | {f"{name}: {psnr(z):.1f} dB": z for name, z in decoded.items()}
 face = np.s_[side // 8 : 3 * side // 8, 5 * side // 16 : 9 * side // 16]
-_, axes = plt.subplots(2, 4, figsize=(12, 6.3), layout="constrained")
+_, axes = plt.subplots(2, 5, figsize=(13, 5.5), layout="constrained")
 for (whole, detail), (title, pixels) in zip(axes.T, panels.items(), strict=True):
     whole.imshow(pixels.reshape(shape), cmap="gray", vmin=0, vmax=1)
     detail.imshow(pixels.reshape(shape)[face], cmap="gray", vmin=0, vmax=1)
@@ -93,6 +95,10 @@ for (whole, detail), (title, pixels) in zip(axes.T, panels.items(), strict=True)
 plt.show()
 
 # %% [markdown]
+# Least squares keeps only the part of the image that lies in A's row space, a quarter of its
+# energy, and the picture drowns. The samples are the same in every panel: all the rest comes from
+# knowing what images are like.
+#
 # Total variation wins, because this picture is mostly smooth regions with sharp edges. It pays by
 # flattening fine texture, such as the hair. Wavelet ℓ1 is grainy: the coefficients that are too
 # small to recover act as noise on those that are not. CoSaMP keeps only k, so it blurs.
@@ -135,62 +141,128 @@ plt.show()
 #
 # The channels of a recording, or the colours of an image, tend to be non-zero in the same places.
 # `JointSparse` sums the ℓ2 norms of the rows of Z, so a row that one signal pays for is cheap for
-# the others. Here 48 samples are too few for one signal with 14 entries, but enough for six.
+# the others. One signal with 14 entries in 200 needs about 52 samples for an even chance (lesson
+# 1). With 48, only two of these six are recovered alone. Together, all six are.
 
 # %%
 G = cs.sensing.gaussian(48, 200, rng=3)
 X = cs.sensing.sparse_signal(200, 14, columns=6, rng=4)
 apart = np.column_stack([cs.BasisPursuit(G, column).solve().x for column in (G @ X).T])
 together = cs.JointSparse(G, G @ X).solve().x
-print(f"error one by one: {np.linalg.norm(apart - X) / np.linalg.norm(X):.1e}")
-print(f"error together:   {np.linalg.norm(together - X) / np.linalg.norm(X):.1e}")
+for name, Z in ("one by one", apart), ("together", together):
+    errors = np.linalg.norm(Z - X, axis=0) / np.linalg.norm(X, axis=0)
+    print(f"relative errors, {name + ':':11}", errors.round(2))
 
 # %% [markdown]
 # ## Exercises
 #
-# Use a 64×64 image for the first two.
+# Fill in each function, and run the cell below it, which checks your answer.
 #
-# 1. Sample without the random signs (`scramble=False`), and decode by wavelet ℓ1. What goes wrong?
-# 2. Is `tol=1e-3` really enough? Compare the PSNR of total variation at 1e-2, 1e-3 and 1e-4.
-# 3. Repeat the joint recovery with six copies of one signal. Explain the result.
+# **Exercise 1.** Decode by wavelet ℓ1, with `tol=1e-2`. The check samples a 64×64 image with and
+# without the random signs. What goes wrong without them?
 
-# %% [markdown]
-# ### Solution 1
-#
-# Coarse wavelets are made of a few low frequencies, and they carry most of the image. Random
-# frequencies miss three in four of those. The signs spread every wavelet over the whole spectrum.
+
+# %% tags=["stub"]
+def decode_wavelets(A, W, y):
+    """The flattened image that fits y, and has the least l1 norm in the basis W."""
+    raise NotImplementedError
+
 
 # %%
-small = pywt.data.camera().reshape(64, 8, 64, 8).mean(axis=(1, 3)).ravel() / 255
-basis, differences = cs.sensing.wavelet((64, 64), "db4"), cs.sensing.difference((64, 64))
-for scramble in False, True:
-    S = cs.sensing.partial_dct(1024, (64, 64), scramble=scramble, rng=0)
-    estimate = basis @ cs.BasisPursuit(S @ basis, S @ small).solve(tol=1e-2).x
-    print(f"scramble={scramble!s:5} {-10 * np.log10(np.mean((estimate - small) ** 2)):.1f} dB")
+with check(1):
+    small = pywt.data.camera().reshape(64, 8, 64, 8).mean(axis=(1, 3)).ravel() / 255
+    basis = cs.sensing.wavelet((64, 64), "db4")
+    for scramble in True, False:
+        S = cs.sensing.partial_dct(1024, (64, 64), scramble=scramble, rng=0)
+        estimate = decode_wavelets(S, basis, S @ small)
+        misfit = np.linalg.norm(S @ (estimate - small)) / np.linalg.norm(S @ small)
+        assert misfit < 0.02, "That does not fit the samples. Return pixels, not coefficients."
+        assert abs(basis.T @ estimate).sum() < abs(basis.T @ small).sum(), (
+            "Its l1 norm is too large."
+        )
+        print(f"scramble={scramble!s:5} {-10 * np.log10(np.mean((estimate - small) ** 2)):.1f} dB")
 
 # %% [markdown]
-# ### Solution 2
-#
-# The work grows several times over, and the picture stays as it is. The optimum itself is far from
-# the true image, so there is nothing to gain by coming very near to it.
+# **Exercise 2.** Compute the total variation yourself: at each pixel, the length of the vector of
+# differences to the next row and the next column, with a difference of 0 beyond the edge. The check
+# then asks whether `tol=1e-3` is really enough.
+
+
+# %% tags=["stub"]
+def total_variation(picture):
+    """The summed length of the gradient of a two-dimensional array."""
+    raise NotImplementedError
+
 
 # %%
-problem = cs.AnalysisL1(S, S @ small, differences, groups=differences.groups)
-for tol in 1e-2, 1e-3, 1e-4:
-    result = problem.solve(tol=tol)
-    quality = -10 * np.log10(np.mean((result.x - small) ** 2))
-    print(f"tol={tol:.0e}: {result.iterations:4} iterations, {quality:.2f} dB")
+with check(2):
+    assert np.isclose(total_variation(np.array([[0.0, 3], [4, 0]])), 12), (
+        "The picture [[0, 3], [4, 0]] should give 5 + 3 + 4 + 0."
+    )
+    small = pywt.data.camera().reshape(64, 8, 64, 8).mean(axis=(1, 3)) / 255
+    S = cs.sensing.partial_dct(1024, small.shape, scramble=True, rng=0)
+    differences = cs.sensing.difference(small.shape)
+    problem = cs.AnalysisL1(S, S @ small.ravel(), differences, groups=differences.groups)
+    print(f"the true picture: total variation {total_variation(small):.2f}")
+    for tol in 1e-2, 1e-3, 1e-4:
+        result = problem.solve(tol=tol)
+        estimate = result.x.reshape(small.shape)
+        quality = -10 * np.log10(np.mean((estimate - small) ** 2))
+        print(f"tol={tol:.0e}: {result.iterations:3} iterations,", end=" ")
+        print(f"total variation {total_variation(estimate):.2f}, {quality:.2f} dB")
 
 # %% [markdown]
-# ### Solution 3
-#
-# Copies of a signal give copies of its samples, which say nothing new: the joint problem is basis
-# pursuit again, and fails as that did. The gain comes from signals that *differ* on one support.
+# **Exercise 3.** Write the objective of `JointSparse`. What does it become for six copies of one
+# signal? Predict whether copies help a signal that is not recovered alone.
+
+
+# %% tags=["stub"]
+def joint_norm(Z):
+    """The objective of JointSparse, for a matrix with a signal in each column."""
+    raise NotImplementedError
+
 
 # %%
-copies = np.tile(X[:, :1], 6)
-error = np.linalg.norm(cs.JointSparse(G, G @ copies).solve().x - copies) / np.linalg.norm(copies)
-print(f"error for six copies: {error:.2f}")
-print(
-    f"error for one alone:  {np.linalg.norm(apart[:, 0] - X[:, 0]) / np.linalg.norm(X[:, 0]):.2f}"
-)
+with check(3):
+    copies = np.tile(X[:, :1], 6)
+    result = cs.JointSparse(G, G @ copies).solve()
+    assert np.isclose(joint_norm(result.x), result.objective), "csopt has another objective."
+    size = np.linalg.norm(X[:, 0])
+    print(f"error for one alone:  {np.linalg.norm(apart[:, 0] - X[:, 0]) / size:.2f}")
+    print(f"error for six copies: {np.linalg.norm(result.x[:, 0] - X[:, 0]) / size:.2f}")
+
+# %% [markdown]
+# ## Solutions
+
+# %% [markdown]
+# **Solution 1.** Coarse wavelets are made of a few low frequencies, and they carry most of the
+# image. Random frequencies miss three in four of those. The signs spread every wavelet over the
+# whole spectrum.
+
+
+# %%
+def decode_wavelets(A, W, y):
+    return W @ cs.BasisPursuit(A @ W, y).solve(tol=1e-2).x
+
+
+# %% [markdown]
+# **Solution 2.** The work grows, and the picture stays as it is. The optimum has a much smaller
+# total variation than the true picture, so there is nothing to gain by coming very near to it.
+
+
+# %%
+def total_variation(picture):
+    down = np.diff(picture, axis=0, append=picture[-1:])
+    across = np.diff(picture, axis=1, append=picture[:, -1:])
+    return np.hypot(down, across).sum()
+
+
+# %% [markdown]
+# **Solution 3.** For six copies of z it is √6·‖z‖₁. Copies of a signal give copies of its samples,
+# which say nothing new: the joint problem is basis pursuit again, and fails as that did. The gain
+# comes from signals that *differ* on one support.
+
+
+# %%
+def joint_norm(Z):
+    return np.linalg.norm(Z, axis=1).sum()

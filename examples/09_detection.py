@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check
 
 app = cs.applications
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
@@ -120,38 +121,85 @@ plt.show()
 # The matched filter's exponent is mS·cos²α/8, and the energy detector's only about mS²/16. When
 # each sample is mostly noise, even a rough template is worth a great deal.
 #
+# The matched filter's curves assume, as the paper's figure does, that A keeps the signal's length
+# exactly. A random A with very few rows may shorten it, and the mean error can then exceed them.
+# `matched_filter_mean_bound` allows for that.
+
+# %% [markdown]
 # ## Exercises
 #
-# 1. How many samples bring each bound below 1%? How many would do if every row of A could be the
-#    template itself (*matched sampling*)?
-# 2. Certify a small matrix, and check the angle bounds that follow on random pairs of vectors.
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** Each bound is its value at m = 1, raised to the power m. How many samples bring
+# each below 1%? How many would do if every row of A could be the template itself (*matched
+# sampling*)?
+
+
+# %% tags=["stub"]
+def samples_for(bound, target):
+    """The least whole m for which bound ** m is at most target."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    per_sample = {
+        "energy": app.energy_error_bound(1, snr),
+        "approximate template": app.matched_filter_error_bound(1, snr, alpha=np.arccos(cosine)),
+        "exact template": app.matched_filter_error_bound(1, snr),
+        "matched sampling": app.matched_sampling_error_bound(1, n, snr),
+    }
+    for name, bound in per_sample.items():
+        needed = samples_for(bound, 0.01)
+        assert needed == int(needed), "The number of samples must be whole."
+        assert bound**needed <= 0.01 < bound ** (needed - 1), f"{name}: {needed} is not the least."
+        print(f"{name:21} {needed:6.0f}")
+
+# %% [markdown]
+# **Exercise 2.** Measure the angle between two vectors after A. The check certifies δ₂ for a small
+# matrix, and tries the sharp bounds that follow on random pairs at the angle 1.
+
+
+# %% tags=["stub"]
+def angle_after(A, u, v):
+    """The angle between A u and A v, in radians."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    assert np.isclose(
+        angle_after(np.diag([2, 1]), np.array([1, 0]), np.array([1, 2])), np.pi / 4
+    ), "A = diag(2, 1) should bring (1, 0) and (1, 2) to the angle pi / 4."
+    B = cs.sensing.gaussian(60, 20, rng=1)
+    low, high = cs.theory.angle_bounds(1.0, cs.certify.rip(B, 2, method="exact"))
+    angles = []
+    for turn in rng.uniform(0, np.pi, 2000):
+        u, v = np.zeros((2, 20))
+        support = rng.choice(20, 2, replace=False)
+        u[support], v[support] = (np.cos(turn), np.sin(turn)), (np.cos(turn + 1), np.sin(turn + 1))
+        angles.append(angle_after(B, u, v))
+    print(f"certified [{low:.3f}, {high:.3f}]; seen [{min(angles):.3f}, {max(angles):.3f}]")
 
 # %% [markdown]
 # ## Solutions
-#
-# **1.** Each bound is its value at m = 1, raised to the power m. Matched sampling is n times as
-# efficient, but must know the signal before it samples.
-
-# %%
-per_sample = {
-    "energy": app.energy_error_bound(1, snr),
-    "approximate template": app.matched_filter_error_bound(1, snr, alpha=np.arccos(cosine)),
-    "exact template": app.matched_filter_error_bound(1, snr),
-    "matched sampling": app.matched_sampling_error_bound(1, n, snr),
-}
-for name, bound in per_sample.items():
-    print(f"{name:21} {np.ceil(np.log(0.01) / np.log(bound)):6.0f}")
 
 # %% [markdown]
-# **2.** `angle_bounds` takes the bracket in place of δ. The bounds cover the worst support and the
-# worst pair on it, so random pairs stay inside.
+# **Solution 1.** Matched sampling has n times the exponent of the matched filter, but must know the
+# signal before it samples.
+
 
 # %%
-B = cs.sensing.gaussian(60, 20, rng=1)
-low, high = cs.theory.angle_bounds(1.0, cs.certify.rip(B, 2))
-angles = []
-for turn in rng.uniform(0, np.pi, 2000):
-    pair = [[np.cos(turn), np.cos(turn + 1)], [np.sin(turn), np.sin(turn + 1)]]
-    u, v = (B[:, rng.choice(20, 2, replace=False)] @ pair).T
-    angles.append(np.arccos(u @ v / np.linalg.norm(u) / np.linalg.norm(v)))
-print(f"certified [{low:.3f}, {high:.3f}]; seen [{min(angles):.3f}, {max(angles):.3f}]")
+def samples_for(bound, target):
+    return int(np.ceil(np.log(target) / np.log(bound)))
+
+
+# %% [markdown]
+# **Solution 2.** The bounds cover the worst support and the worst pair on it, so random pairs stay
+# inside.
+
+
+# %%
+def angle_after(A, u, v):
+    p, q = A @ u, A @ v
+    return np.arccos(p @ q / np.linalg.norm(p) / np.linalg.norm(q))

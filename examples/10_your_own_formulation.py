@@ -13,6 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check
 
 m, n, k = (60, 120, 4) if os.environ.get("CSOPT_SMALL") else (200, 500, 12)
 rng = np.random.default_rng(0)
@@ -28,7 +29,8 @@ def error(estimate):
 # ## A few samples are wildly wrong
 #
 # One sensor in twenty fails. Basis pursuit denoising expects small errors everywhere, so even
-# when told the true size of the error it does badly.
+# when told the true size of the error it does no better than answering zero, whose relative error
+# is 1.
 
 # %%
 broken = np.sort(rng.choice(m, m // 20, replace=False))
@@ -36,7 +38,7 @@ y = A @ x
 y[broken] += rng.choice([-4, 4], len(broken))
 
 denoised = cs.BasisPursuitDenoise(A, y, eta=np.linalg.norm(y - A @ x)).solve()
-print(f"error with an ℓ2 fit: {error(denoised.x):.2f}")
+print(f"error with an l2 fit: {error(denoised.x):.2f}")
 
 # %% [markdown]
 # The errors are sparse, and we know which norm suits sparse things. So minimise
@@ -53,7 +55,7 @@ def robust(z, A, y, *, lam):
 problem = robust(A, y, lam=0.5)
 result = problem.solve()
 print(result)
-print(f"error with an ℓ1 fit: {error(result.x):.1e}")
+print(f"error with an l1 fit: {error(result.x):.1e}")
 
 figure, axes = plt.subplots(2, sharex=True, layout="constrained")
 for ax, name, estimate in zip(axes, ["ℓ2 fit", "ℓ1 fit"], [denoised.x, result.x], strict=True):
@@ -70,8 +72,8 @@ plt.show()
 # lower bound on the optimum. Any solver can answer the same declaration, and gets the same check.
 
 # %%
-print(problem.explain())
-for solver in ["working_set", "dense", "clarabel", "ecos"]:
+print(problem.explain().translate(str.maketrans("ℓ×−", "lx-")))  # ASCII suits every console
+for solver in ["working_set", "dense", "clarabel"]:
     answer = problem.solve(solver)
     print(f"{solver:11} {answer.status}  objective {answer.objective:.6f}  {answer.seconds:.2f} s")
 
@@ -109,8 +111,8 @@ print("broken:", broken, "\nfound: ", found)
 # %% [markdown]
 # ## What cannot be declared
 #
-# Σ√|zⱼ| is nearer to a count of the non-zeros than ‖z‖₁ is, but it is not convex, and no solver
-# could prove its answer. csopt says where the trouble is.
+# Σ√|zⱼ| is nearer to a count of the non-zeros than ‖z‖₁ is, but it is not convex, so duality
+# cannot prove an answer optimal. csopt says where the trouble is.
 
 
 # %%
@@ -127,18 +129,101 @@ except ValueError as fault:
 # %% [markdown]
 # ## Exercises
 #
-# 1. A converter rounds each sample to a multiple of `step`. Declare the problem that uses exactly
-#    that knowledge. Which of it and basis pursuit denoising gives an estimate that the converter
-#    would have turned into the same samples?
-# 2. An amplifier clips the samples at ±`limit`. Declare a problem that trusts a clipped sample
-#    only as an inequality, and compare it with believing all samples and with dropping the clipped.
-# 3. The concave penalty Σ log(|zⱼ| + ε) can be lowered by a loop of convex problems: replace it by
-#    its tangent, a weighted ℓ1 norm. Try that on a signal with too many non-zeros for ℓ1.
+# Fill in each function, and run the cell below it, which checks your answer.
 #
+# **Exercise 1.** A converter rounds each sample to a multiple of `step`. Declare the problem that
+# uses exactly that knowledge. The check compares it with denoising, whose eta is the typical norm
+# of the rounding errors, step·√(m/12). Which is consistent with the samples? Which is nearer to x?
+
+
+# %% tags=["stub"]
+@cs.formulation
+def quantised(z, A, y, *, step):
+    """The least l1 norm among the signals whose samples could have been rounded to y."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    step = 0.1
+    rounded = np.round(A @ x / step) * step
+    yours = quantised(A, rounded, step=step).solve().x
+    assert abs(A @ yours - rounded).max() < 0.5001 * step, "Some sample would round otherwise."
+    assert abs(A @ yours - rounded).max() > 0.4999 * step, (
+        "The constraint is tighter than it need be."
+    )
+    ball = cs.BasisPursuitDenoise(A, rounded, eta=step * np.sqrt(m / 12)).solve().x
+    for name, z in ("the signal", x), ("yours", yours), ("denoising", ball):
+        misfit = A @ z - rounded
+        outside = np.count_nonzero(abs(misfit) > 0.5001 * step)
+        print(f"{name:10} error {error(z):.3f}, l1 norm {abs(z).sum():.3f},", end=" ")
+        print(f"misfit {np.linalg.norm(misfit):.3f}, {outside} samples outside their interval")
+
+# %% [markdown]
+# **Exercise 2.** An amplifier clips the samples at ±`limit`. Declare a problem that trusts a
+# clipped sample only as an inequality. The check compares it with believing all samples, and with
+# dropping the clipped.
+
+
+# %% tags=["stub"]
+@cs.formulation
+def declipped(z, A, y, *, limit):
+    """The least l1 norm among the signals whose samples would be clipped to y."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    for share in [0.1, 0.3, 0.5, 0.7]:
+        limit = np.quantile(abs(A @ x), 1 - share)
+        saturated = np.clip(A @ x, -limit, limit)
+        kept = abs(saturated) < limit
+        yours = declipped(A, saturated, limit=limit).solve().x
+        again = np.clip(A @ yours, -limit, limit)
+        assert np.allclose(again, saturated, atol=1e-4), "Its clipped samples are not y."
+        assert abs(yours).sum() < 1.001 * abs(x).sum(), "x itself has a smaller l1 norm."
+        believed = cs.BasisPursuit(A, saturated).solve().x
+        dropped = cs.BasisPursuit(A[kept], saturated[kept]).solve().x
+        print(f"{share:.0%} clipped: believed {error(believed):.2f},", end=" ")
+        print(f"dropped {error(dropped):.2f}, inequalities {error(yours):.2f}")
+
+# %% [markdown]
+# **Exercise 3.** The penalty Σ log(|zⱼ| + 0.1) is concave in the magnitudes, and can be lowered by
+# a loop of convex problems: replace it by its tangent at the last estimate, which is a weighted ℓ1
+# norm. Declare one round. The check runs three, on a signal with too many non-zeros for ℓ1.
+
+
+# %% tags=["stub"]
+@cs.formulation
+def reweighted(z, A, y, *, last):
+    """The least value of the penalty's tangent at the estimate `last`, subject to A z = y."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    B = cs.sensing.gaussian(60, 120, rng=0)
+    crowded = cs.sensing.sparse_signal(120, 27, rng=3)
+    estimates = [cs.BasisPursuit(B, B @ crowded).solve().x]
+    for _ in range(3):
+        estimates.append(reweighted(B, B @ crowded, last=estimates[-1]).solve().x)
+    assert np.allclose(estimates[-1], crowded, atol=1e-4), "Large entries should get small weights."
+    for number, z in enumerate(estimates):
+        penalty, miss = np.log(abs(z) + 0.1).sum(), np.linalg.norm(z - crowded)
+        print(f"round {number}: penalty {penalty:.2f}, error {miss:.1e}")
+
+# %% [markdown]
 # ## Solutions
+
+# %% [markdown]
+# **Solution 1.** Every error is at most step/2, which is a bound on the ℓ∞ norm. That estimate is
+# consistent, whereas the ℓ2 bound lets single residuals leave their interval.
 #
-# **1.** Every error is at most step/2, which is a bound on the ℓ∞ norm. The ℓ2 bound lets single
-# residuals leave their interval.
+# Yet here it has the larger error. To lower the ℓ1 norm, the solver pushes the misfit as far as the
+# constraint allows. The ℓ∞ constraint is a cube, whose corners are √3 times as far out as typical
+# rounding errors are, so the misfit ends up longer than the signal's own, and the estimate shrinks
+# further. Knowing the range of the errors is not the same as knowing that they are spread evenly
+# over it.
 
 
 # %%
@@ -147,20 +232,10 @@ def quantised(z, A, y, *, step):
     return cp.Problem(cp.Minimize(cp.norm1(z)), [cp.norm_inf(A @ z - y) <= step / 2])
 
 
-step = 0.1
-rounded = np.round(A @ x / step) * step
-for name, candidate in [
-    ("ℓ∞", quantised(A, rounded, step=step)),
-    ("ℓ2", cs.BasisPursuitDenoise(A, rounded, eta=step * np.sqrt(m / 12))),
-]:
-    estimate = candidate.solve().x
-    outside = np.count_nonzero(abs(A @ estimate - rounded) > 0.5001 * step)
-    print(f"{name}: error {error(estimate):.3f}, {outside} samples outside their interval")
-
 # %% [markdown]
-# **2.** A and y are plain arrays inside a declaration, so NumPy's masks work. Believing clipped
-# samples is always wrong. Dropping them works until too few are left; from there the
-# inequalities give much the smaller error.
+# **Solution 2.** A and y are plain arrays inside a declaration, so NumPy's masks work. Believing
+# clipped samples fails at every level. Dropping them works until too few are left; from there the
+# inequalities give the smaller error.
 
 
 # %%
@@ -171,32 +246,13 @@ def declipped(z, A, y, *, limit):
     return cp.Problem(cp.Minimize(cp.norm1(z)), [A[~clipped] @ z == y[~clipped], beyond])
 
 
-for share in [0.1, 0.3, 0.5]:
-    limit = np.quantile(abs(A @ x), 1 - share)
-    saturated = np.clip(A @ x, -limit, limit)
-    kept = abs(saturated) < limit
-    candidates = {
-        "believed": cs.BasisPursuit(A, saturated),
-        "dropped": cs.BasisPursuit(A[kept], saturated[kept]),
-        "inequalities": declipped(A, saturated, limit=limit),
-    }
-    scores = [f"{name} {error(each.solve().x):.0e}" for name, each in candidates.items()]
-    print(f"{share:.0%} clipped:", ", ".join(scores))
-
 # %% [markdown]
-# **3.** The tangent at the last estimate has slopes 1/(|zⱼ| + ε). Each round is convex and proved;
-# the loop as a whole is only a descent, which may stop short of the sparsest answer.
+# **Solution 3.** The tangent has the slopes 1/(|zⱼ| + 0.1). Each round is convex and proved. The
+# loop as a whole is only a descent: here it reaches the signal, but it may stop short of the
+# sparsest answer.
 
 
 # %%
 @cs.formulation
-def weighted(z, A, y, *, weights):
-    return cp.Problem(cp.Minimize(weights @ cp.abs(z)), [A @ z == y])
-
-
-x = cs.sensing.sparse_signal(n, round(1.25 * m * cs.theory.phase_boundary(m / n)), rng=3)
-weights = np.ones(n)
-for number in range(1, 5):
-    estimate = weighted(A, A @ x, weights=weights).solve().x
-    weights = 1 / (abs(estimate) + 0.1)
-    print(f"round {number}: error {error(estimate):.1e}")
+def reweighted(z, A, y, *, last):
+    return cp.Problem(cp.Minimize((1 / (abs(last) + 0.1)) @ cp.abs(z)), [A @ z == y])

@@ -13,6 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import csopt as cs
+from csopt.course import check
 
 app = cs.applications
 SMALL = bool(os.environ.get("CSOPT_SMALL"))
@@ -21,15 +22,20 @@ rng = np.random.default_rng(0)
 # %% [markdown]
 # ## Embeddings
 #
-# A random matrix keeps the length of one vector except with probability e^(−cm). N points have
-# fewer than N² differences, so m ≈ log N rows keep all their distances, whatever dimension they
-# came from. This is the Johnson–Lindenstrauss lemma. The *distortion* is the largest relative
-# change of a squared distance.
+# A random matrix with m rows keeps the squared length of one vector within a factor 1 ± ε, except
+# with a probability of about 2·exp(−mε²/4) (lesson 14). N points have fewer than N²/2 differences,
+# so about 8·log(N)/ε² rows keep all their distances, whatever dimension they came from. This is the
+# Johnson–Lindenstrauss lemma; its exact count, printed below, is larger by the factor 1/(1 − 2ε/3).
+# The *distortion* is the largest relative change of a squared distance.
 
 # %%
 points = rng.standard_normal((30, 500) if SMALL else (300, 5000))
 tolerances = [0.9, 0.6] if SMALL else [0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15]
 dimensions = [app.embedding_dimension(len(points), eps) for eps in tolerances]
+for eps, m in zip(tolerances, dimensions, strict=True):
+    print(
+        f"eps = {eps:4}: m = {m:4}, and 8 log(N) / eps^2 = {8 * np.log(len(points)) / eps**2:4.0f}"
+    )
 
 fig, ax = plt.subplots(layout="constrained")
 ax.plot(dimensions, tolerances, "k--", label="the lemma")
@@ -54,10 +60,18 @@ found, tests = app.dorfman(lambda pool: ill[pool].any(), n, size)
 print(f"Dorfman, pools of {size}: {tests} tests, all correct: {(found == ill).all()}")
 
 # %% [markdown]
-# Overlapping pools need only one round. A *disjunct* design never fails on k positives; a random
-# design needs fewer tests and rarely fails. Decoding begins by clearing everyone in a negative
-# pool. "comp" accuses all the rest, and "dd" only those who are alone in a positive pool. The
-# linear program seeks the smallest explanation, as basis pursuit does.
+# Overlapping pools need only one round. A *disjunct* design never fails on k positives. A random
+# design sometimes does, and how often depends on the decoder. Each begins by clearing everyone in a
+# negative pool; the rest are suspects.
+#
+# - "comp" accuses all the suspects.
+# - "dd" accuses only the definite ones: those who are the only suspect in some positive pool.
+# - "scomp" starts from those. While a positive pool is unexplained, it adds the suspect who
+#   explains the most such pools. It is the greedy method of group testing.
+# - "lp" seeks the smallest explanation by a linear program, as basis pursuit does.
+#
+# With the last two, a random design rarely fails with two thirds of the disjunct design's tests.
+# The dashed line is the number of tests from which theory promises 95% even for "comp".
 
 # %%
 design = app.disjunct_design(n, k)
@@ -66,7 +80,7 @@ print(f"disjunct design: {len(design)} tests, all correct: {(found == ill).all()
 
 
 def success_rate(m, method):
-    designs = (app.random_design(m, n, k, rng=seed) for seed in range(3 if SMALL else 60))
+    designs = (app.random_design(m, n, k, rng=seed) for seed in range(2 if SMALL else 60))
     answers = (app.decode_pools(D, app.pool_outcomes(D, ill), method=method) for D in designs)
     return np.mean([(answer == ill).all() for answer in answers])
 
@@ -84,7 +98,8 @@ plt.show()
 # ## Learning functions
 #
 # A trigonometric polynomial of order 5 in three variables has 11³ = 1331 coefficients. Its values
-# at random points are linear measurements of them, so if few are non-zero, few values will do.
+# at random points are linear measurements of them, so if few are non-zero, few values will do: here
+# 50 values, for 4 coefficients.
 
 
 # %%
@@ -98,12 +113,23 @@ print(learnt.frequencies.tolist(), f"error {abs(learnt(unseen) - wave(unseen)).m
 
 # %% [markdown]
 # If a function of d variables depends on only k, its gradient is k-sparse. A difference along a
-# direction φ measures ⟨φ, ∇f⟩. So about k·log d differences find the *active variables*, where
-# trying each variable in turn would take d.
+# direction φ measures ⟨φ, ∇f⟩. So a few times k·log d differences give the gradient at one point,
+# where trying each variable in turn would take d. The *active variables* are its support. We look
+# at three points, in case a partial derivative happens to vanish at one.
 
 # %%
 d = 300 if SMALL else 10_000
-print(app.active_variables(lambda x: x[17] * np.exp(x[256]) - x[99] ** 2, d, 3, points=3, rng=rng))
+calls = 0
+
+
+def hidden(x):
+    global calls
+    calls += 1
+    return x[17] * np.exp(x[256]) - x[99] ** 2
+
+
+active = app.active_variables(hidden, d, 3, points=3, rng=rng)
+print(f"variables {active} of {d}, from {calls} calls; k log(d) = {3 * np.log(d):.0f}")
 
 # %% [markdown]
 # A *ridge function* f(x) = g(⟨a, x⟩) has the gradient g′(⟨a, x⟩)·a, always a multiple of a. Once
@@ -145,39 +171,96 @@ print("cover:", [triples[j] for j in cs.greedy.exhaustive(A, y).support])
 # %% [markdown]
 # ## Exercises
 #
-# 1. Why does basis pursuit not solve exact cover? Try (0, 1, 2), (0, 3, 4), (1, 3, 5) and
-#    (2, 4, 5).
-# 2. At what prevalence does Dorfman's scheme stop saving tests?
-# 3. Learn a function with two ridges, f(x) = sin(x₃ + x₈)·exp(x₈ − x₅₀).
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** Why does basis pursuit not solve exact cover? Any two of the triples (0, 1, 2),
+# (0, 3, 4), (1, 3, 5) and (2, 4, 5) overlap, so they hold no cover. Find a solution of Az = y all
+# the same, and compare its ℓ1 norm with that of a cover.
+
+
+# %% tags=["stub"]
+def fractional_cover():
+    """A non-negative weight for each of the four triples, so that each element has weight 1."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    A, y = app.exact_cover_system([(0, 1, 2), (0, 3, 4), (1, 3, 5), (2, 4, 5)], 6)
+    weights = np.array(fractional_cover())
+    assert np.allclose(A @ weights, y), f"The elements get the weights {A @ weights}."
+    print(f"l1 norm {abs(weights).sum():.3f}, and m / 3 = {len(y) / 3:.3f}")
+
+# %% [markdown]
+# **Exercise 2.** Each person is ill with probability `prevalence`, independently. How many tests a
+# person does Dorfman's scheme need on average? At what prevalence does it stop saving tests?
+
+
+# %% tags=["stub"]
+def tests_per_person(prevalence, size):
+    """The expected number of tests for each person, with pools of `size` >= 2."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    for prevalence in (0.001, 0.01, 0.1, 0.3, 0.31):
+        costs = {size: tests_per_person(prevalence, size) for size in range(2, 50)}
+        for size, cost in costs.items():
+            expected = app.dorfman_cost(prevalence, size)
+            assert np.isclose(cost, expected), f"At {prevalence} and {size} it is {expected:.4f}."
+        best = min(costs, key=costs.get)
+        print(f"{prevalence:5}: pools of {best:2}, {costs[best]:.3f} tests each")
+
+# %% [markdown]
+# **Exercise 3.** Learn a function with two ridges, f(x) = sin(x₃ + x₈)·exp(x₈ − x₅₀); see
+# `help(app.learn_ridge)`.
+
+
+# %% tags=["stub"]
+def learn_two_ridges(f, d):
+    """A model of f, which has two ridges in three of its d variables."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+
+    def two_ridges(x):
+        return np.sin(x[3] + x[8]) * np.exp(x[8] - x[50])
+
+    model = learn_two_ridges(two_ridges, d)
+    miss = max(abs(model(point) - two_ridges(point)) for point in rng.uniform(0.2, 0.8, (20, d)))
+    assert miss < 0.01, f"At new points the model is off by {miss:.2f}."
+    print(f"at new points the model is off by {miss:.0e}")
 
 # %% [markdown]
 # ## Solutions
-#
-# **1.** Summing the equations gives 3·Σz = m, so *every* non-negative solution has ‖z‖₁ = m/3, and
-# the ℓ1 norm cannot tell a cover from a fractional one. Below, every two triples overlap, so there
-# is no cover; yet halves of all four do the job.
-
-# %%
-A, y = app.exact_cover_system([(0, 1, 2), (0, 3, 4), (1, 3, 5), (2, 4, 5)], 6)
-relaxed = cs.BasisPursuit(A, y).solve()
-print(relaxed.x.round(3), f"has norm {relaxed.objective:.3f} = m/3")
 
 # %% [markdown]
-# **2.** Near 31%, where the best pool size drops from 3 to 1.
+# **Solution 1.** Halves of all four do the job. Summing the equations gives 3·Σz = m, so *every*
+# non-negative solution has ‖z‖₁ = m/3, and the ℓ1 norm cannot tell a cover from a fractional one.
+
 
 # %%
-for prevalence in (0.001, 0.01, 0.1, 0.3, 0.31):
-    size = app.dorfman_pool_size(prevalence)
-    print(f"{prevalence:5}: pools of {size:2}, {app.dorfman_cost(prevalence, size):.3f} tests each")
+def fractional_cover():
+    return [0.5, 0.5, 0.5, 0.5]
+
 
 # %% [markdown]
-# **3.** The gradients now span a plane. Any basis of it serves, with a profile to match.
+# **Solution 2.** Each person shares one test with the pool, and needs another unless the whole pool
+# is healthy. Between 30% and 31%, the cost of pools of 3 passes 1.
 
 
 # %%
-def two_ridges(x):
-    return np.sin(x[3] + x[8]) * np.exp(x[8] - x[50])
+def tests_per_person(prevalence, size):
+    return 1 / size + 1 - (1 - prevalence) ** size
 
 
-ridge = app.learn_ridge(two_ridges, d, 3, ridges=2, rng=rng)
-print(f"variables {np.flatnonzero(ridge.directions.any(axis=0))}, error {ridge.error:.0e}")
+# %% [markdown]
+# **Solution 3.** The gradients now span a plane. Any basis of it serves, with a profile to match.
+
+
+# %%
+def learn_two_ridges(f, d):
+    return app.learn_ridge(f, d, 3, ridges=2, rng=0)
