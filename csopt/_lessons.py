@@ -37,8 +37,7 @@ class Lesson:
     def read(cls, path: Path) -> "Lesson":
         _, *parts = re.split(r"^# %%(.*)\n", path.read_text("utf-8"), flags=re.MULTILINE)
         cells = [_cell(marker, text) for marker, text in zip(parts[::2], parts[1::2], strict=True)]
-        headings = [i for i, cell in enumerate(cells) if _SOLUTIONS.search(cell.source)]
-        end = headings[0] if headings else len(cells)
+        end = cells.index(Cell("## Solutions", is_code=False))
         return cls(path.stem, cells[:end], cells[end + 1 :])
 
     def cells(self, *, solutions: bool) -> list[Cell]:
@@ -58,9 +57,6 @@ class Lesson:
         cells = [_entry(cell, i) for i, cell in enumerate(self.cells(solutions=solutions))]
         document = {"cells": cells, "metadata": _METADATA, "nbformat": 4, "nbformat_minor": 5}
         return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
-
-
-_SOLUTIONS = re.compile(r"^(## Solutions|### Solution 1)$", re.MULTILINE)
 
 
 def lessons() -> list[Lesson]:

@@ -1,4 +1,352 @@
 # %% [markdown]
 # # 13. How ℓ1 is solved
 #
-# The ℓ1 norm has no gradient just where it matters, at the zeros.
+# The ℓ1 norm has no gradient just where it matters, at the zeros. This lesson builds four methods
+# that get round that, in a few lines each. The problem is the lasso,
+#
+# minimise F(z) = ½‖Az − y‖₂² + lam·‖z‖₁,
+#
+# whose answer tends to that of basis pursuit as lam falls to 0.
+
+# %%
+import os
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+import csopt as cs
+from csopt.course import check, slider
+
+SMALL = bool(os.environ.get("CSOPT_SMALL"))
+
+m, n, k = (30, 60, 3) if SMALL else (100, 300, 12)
+rng = np.random.default_rng(0)
+A = cs.sensing.gaussian(m, n, rng=rng)
+x = cs.sensing.sparse_signal(n, k, rng=rng)
+y = A @ x + 0.01 * rng.standard_normal(m)
+lam = 0.02
+
+lasso = cs.Lasso(A, y, lam)
+best = lasso.solve(tol=1e-10)  # the answer against which we measure
+
+
+def objective(z):
+    return np.sum((A @ z - y) ** 2) / 2 + lam * abs(z).sum()
+
+
+# %% [markdown]
+# ## Soft thresholding
+#
+# Start with one unknown and no matrix: minimise ½(z − v)² + t·|z|. Away from 0 the slope is z − v +
+# t·sign z, which vanishes at z = v − t·sign v, provided that |v| > t. Otherwise the minimum is at
+# the kink, and is *exactly* zero. This map from v to z is *soft thresholding*, the *proximal map*
+# of t·|z|. On a vector it acts entry by entry. Move v, and watch the minimum stick at 0.
+
+
+# %%
+def soft(v, t):
+    return np.sign(v) * np.maximum(abs(v) - t, 0)
+
+
+def draw_threshold(v):
+    z, least = np.linspace(-3, 3, 601), soft(v, 1)
+    _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+    left.plot(z, (z - v) ** 2 / 2 + abs(z))
+    left.plot(least, (least - v) ** 2 / 2 + abs(least), "o", color="C3")
+    left.set(xlabel="z", ylabel="½(z − v)² + |z|", title=f"v = {v}", ylim=(0, 8))
+    right.plot(z, z, ":", color="0.5")
+    right.plot(z, soft(z, 1))
+    right.plot(v, least, "o", color="C3")
+    right.set(xlabel="v", ylabel="the minimiser z", title="soft thresholding at t = 1")
+
+
+slider(draw_threshold, [step / 4 for step in range(-10, 11)], start=0.75)
+
+# %% [markdown]
+# ## ISTA and FISTA
+#
+# Let L = ‖A‖₂², the largest eigenvalue of AᵀA. Around the present point, the squared misfit lies
+# below its tangent plus (L/2)·‖move‖². Minimising that in its place is the problem that we have
+# just solved. So take a gradient step of length 1/L, and threshold at lam/L. This is the *iterative
+# soft thresholding algorithm*, ISTA. F never rises, and after j steps from 0 it is within
+# L‖z\*‖²/(2j) of its minimum, where z\* is a minimiser.
+#
+# FISTA, the fast version, takes the same step from a point a little further along the last move.
+# That costs next to nothing, and the bound becomes 2L‖z\*‖²/(j + 1)². But F may now rise at times.
+
+# %%
+L = np.linalg.norm(A, 2) ** 2
+
+
+def proximal_step(z):
+    return soft(z - A.T @ (A @ z - y) / L, lam / L)
+
+
+def ista(steps):
+    z = np.zeros(n)
+    for _ in range(steps):
+        z = proximal_step(z)
+        yield z
+
+
+def fista(steps):
+    z, ahead, t = np.zeros(n), np.zeros(n), 1
+    for _ in range(steps):
+        last, z = z, proximal_step(ahead)
+        last_t, t = t, (1 + np.sqrt(1 + 4 * t**2)) / 2
+        ahead = z + (last_t - 1) / t * (z - last)
+        yield z
+
+
+# %% [markdown]
+# ## ADMM
+#
+# The *alternating direction method of multipliers* gives each term its own copy of the unknown: w
+# for the misfit, and z for the norm. It minimises over each in turn, with a penalty (rho/2)·‖w − z
+# + u‖² that pulls them together, and u adds up their disagreement so far. The step in w is a linear
+# system, whose matrix we factor once. The step in z is soft thresholding again.
+
+
+# %%
+def admm(steps, rho=0.1):
+    factor = cho_factor(A.T @ A + rho * np.eye(n))
+    z, u = np.zeros(n), np.zeros(n)
+    for _ in range(steps):
+        w = cho_solve(factor, A.T @ y + rho * (z - u))
+        z = soft(w + u, lam / rho)
+        u = u + w - z
+        yield z
+
+
+steps = 60 if SMALL else 1000
+j = np.arange(1, steps + 1)
+reach = L * best.x @ best.x
+
+
+def excess(run):
+    """How far each iterate's objective is above the minimum, down to the level of rounding."""
+    return np.maximum([objective(z) - best.objective for z in run], 1e-14)
+
+
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+for name, method in ("ISTA", ista), ("FISTA", fista), ("ADMM", admm):
+    run = list(method(steps))
+    left.loglog(j, excess(run), label=name)
+    right.semilogx(j, np.count_nonzero(run, axis=1), label=name)
+    print(f"{name:5} was above the minimum by over 1e-6 in {np.sum(excess(run) > 1e-6):3} steps")
+left.plot(j, reach / (2 * j), "C0--", label="ISTA's bound")
+left.plot(j, 2 * reach / (j + 1) ** 2, "C1--", label="FISTA's bound")
+left.set(xlabel="step j", ylabel="F(z) − min F")
+left.legend()
+right.axhline(len(best.support), color="k", ls=":", label="the answer's")
+right.set(xlabel="step j", ylabel="non-zero entries")
+right.legend()
+plt.show()
+
+# %% [markdown]
+# The bounds hold, but they are for the worst problem. On ours, each method speeds up once it has
+# nearly found the support: from there on it is solving a small least-squares problem, on which the
+# error falls geometrically.
+#
+# ADMM needs the fewest steps, but it needs a factorisation, and a good rho. It converges for every
+# rho > 0, at very different speeds.
+
+
+# %%
+def draw_admm(rho):
+    _, ax = plt.subplots(figsize=(6, 3.6), layout="constrained")
+    ax.loglog(j, excess(fista(steps)), color="0.7", label="FISTA")
+    ax.loglog(j, excess(admm(steps)), "C2", label="ADMM, rho = 0.1")
+    ax.loglog(j, excess(admm(steps, rho)), "C3--", label=f"ADMM, rho = {rho}")
+    ax.set(xlabel="step j", ylabel="F(z) − min F")
+    ax.legend()
+
+
+slider(draw_admm, [0.001, 0.01, 0.03, 0.1, 0.3, 1, 3, 10], start=10)
+
+# %% [markdown]
+# ## Knowing when to stop
+#
+# We measured against an answer that we already had. A real solver stops by a *duality gap* instead,
+# which bounds the excess from the data alone (exercise 2). csopt has these three methods as
+# `"ista"`, `"fista"` and `"admm"`, the last with a rho that adapts. It stops them when their own
+# gap is below `tol`, by default 10⁻⁶. `compare` records their way there. It measures every iterate
+# against one good lower bound, and so shows that they were by then much closer than they could
+# prove.
+#
+# Clarabel is an interior-point solver, which takes Newton steps. It needs few, but each factors a
+# matrix. ISTA and FISTA need only a product with A and one with Aᵀ for each step, which is why
+# methods like them can handle images.
+
+# %%
+table = cs.compare(
+    lasso, ["ista", "fista", "admm", "clarabel"], repeats=1, record=True, progress=False
+)
+for row in table.rows:
+    print(f"{row['method']:8} {row['status']} after {row['iterations']:3} iterations")
+table.plot(accuracy="gap", against="iterations")
+plt.show()
+
+# %% [markdown]
+# ## Approximate message passing
+#
+# For a large Gaussian A, whose columns have length about 1, we can do better still. From z = 0 and
+# r = y, the vector z + Aᵀr looks like the signal plus Gaussian noise of deviation ‖r‖/√m. So
+# threshold it at a multiple of that, with a full step of 1.
+#
+# On the second step this would go wrong, for z now depends on A, and the noise is no longer what it
+# seems. *Approximate message passing* (AMP) cancels that dependence by one more term in the
+# residual, the *Onsager correction*: the last residual, times the number of non-zero entries over
+# m.
+#
+# With it, each step is a problem of denoising one number. A recursion on one number, *state
+# evolution*, therefore predicts the error of every step without touching a matrix. We try a new
+# problem without noise.
+
+# %%
+rows, length = (100, 200) if SMALL else (1000, 2000)
+B = cs.sensing.gaussian(rows, length, rng=1)
+signal = cs.sensing.sparse_signal(length, length // 10, entries="signs", rng=2)
+samples, threshold, rounds = B @ signal, 1.2, 25
+
+
+def amp(*, onsager):
+    z, r = np.zeros(length), samples
+    for _ in range(rounds):
+        noisy, deviation = z + B.T @ r, np.linalg.norm(r) / np.sqrt(rows)
+        z = soft(noisy, threshold * deviation)
+        r = samples - B @ z + onsager * r * np.count_nonzero(z) / rows
+        yield np.mean((z - signal) ** 2), (noisy - signal) / deviation
+
+
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+for name, onsager in ("AMP", True), ("without the correction", False):
+    errors, noises = zip(*amp(onsager=onsager), strict=True)
+    left.semilogy(range(1, rounds + 1), errors, "o", ms=4, label=name)
+    right.hist(noises[4], np.linspace(-5, 5, 41), density=True, alpha=0.5, label=name)
+predicted = cs.greedy.state_evolution(signal, rows, threshold=threshold, iterations=rounds)
+left.plot(range(1, rounds + 1), predicted, "k", lw=1, label="state evolution")
+left.set(xlabel="step", ylabel="mean squared error", ylim=(1e-7, 1e3))
+left.legend()
+grid = np.linspace(-5, 5, 201)
+right.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), "k", lw=1, label="standard normal")
+right.set(xlabel="(z + Aᵀr − x) / (‖r‖/√m) in step 5", ylabel="density")
+right.legend()
+plt.show()
+
+# %% [markdown]
+# AMP's error falls by a fixed factor in each step, close to the prediction, and its noise fits the
+# normal curve. Without the correction the noise has heavier tails, and with this threshold the
+# iteration diverges.
+#
+# The price is fragility. ISTA, FISTA and ADMM converge for every A. AMP, which is `cs.greedy.amp`,
+# relies on A's randomness (exercise 3).
+
+# %% [markdown]
+# ## Exercises
+#
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** Joint sparsity (lesson 8) penalises the ℓ2 norm of a whole group of entries. To
+# use any of these methods, only `soft` must change. Find the proximal map of t·‖z‖₂.
+
+
+# %% tags=["stub"]
+def shrink_group(v, t):
+    """The z that minimises |z - v|^2 / 2 + t |z|, where |.| is the l2 norm and v is not 0."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    v = np.array([3.0, -4.0, 0.5])
+    nudges = 1e-3 * np.random.default_rng(0).standard_normal((200, 3))
+    for t in 1, 4, 6:
+        z = shrink_group(v, t)
+        points = np.vstack([z, z + nudges])
+        costs = np.sum((points - v) ** 2, axis=1) / 2 + t * np.linalg.norm(points, axis=1)
+        assert costs.argmin() == 0, f"At t = {t}, a point near yours is better."
+        print(f"t = {t}: {np.round(z, 3) + 0}")
+
+# %% [markdown]
+# **Exercise 2.** Any u with ‖Aᵀu‖∞ ≤ lam gives the lower bound ⟨y, u⟩ − ½‖u‖² on F. At the answer
+# z\*, the residual y − Az\* is the best such u. Make a lower bound from any iterate z.
+
+
+# %% tags=["stub"]
+def lower_bound(z):
+    """A number that is at most min F, and that tends to it as z tends to the answer."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    run = list(fista(1000))
+    assert max(map(lower_bound, run)) < best.objective + 1e-9, "That exceeds min F. Is u feasible?"
+    assert np.isclose(lower_bound(best.x), best.objective), "At the answer it should be min F."
+    for step in 10, 100, 300:
+        z = run[step - 1]
+        true, proved = objective(z) - best.objective, objective(z) - lower_bound(z)
+        print(f"FISTA's step {step:3}: excess {true:.1e}, proved to be at most {proved:.1e}")
+
+# %% [markdown]
+# **Exercise 3.** The mirrors of a single-pixel camera (lesson 12) give a matrix of 0s and 1s, on
+# which AMP fails. Turn its equations into ones that AMP can solve, with no new samples.
+
+
+# %% tags=["stub"]
+def repaired(A, y):
+    """A new matrix and new samples, for the same signal."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    mirrors = np.random.default_rng(0).integers(2, size=(200, 400)).astype(float)
+    sparse = cs.sensing.sparse_signal(400, 20, rng=1)
+    new_matrix, new_samples = repaired(mirrors, mirrors @ sparse)
+    assert np.allclose(new_matrix @ sparse, new_samples), (
+        "The signal does not solve the new equations."
+    )
+    with warnings.catch_warnings(action="ignore", category=cs.ConvergenceWarning):
+        before = np.linalg.norm(cs.greedy.amp(mirrors, mirrors @ sparse).x - sparse)
+        after = np.linalg.norm(cs.greedy.amp(new_matrix, new_samples).x - sparse)
+    assert after < 1e-6, "AMP still fails. What do all the columns have in common?"
+    print(f"error {before:.1e} before, {after:.1e} after")
+
+# %% [markdown]
+# ## Solutions
+
+# %% [markdown]
+# **Solution 1.** The best z points along v, so this is soft thresholding of v's length. The group's
+# entries vanish together or not at all.
+
+
+# %%
+def shrink_group(v, t):
+    return v * max(1 - t / np.linalg.norm(v), 0)
+
+
+# %% [markdown]
+# **Solution 2.** Shrink the residual until it is feasible. The gap is cautious: near the answer it
+# is far larger than the true excess.
+
+
+# %%
+def lower_bound(z):
+    r = y - A @ z
+    u = r * min(1, lam / abs(A.T @ r).max())
+    return y @ u - u @ u / 2
+
+
+# %% [markdown]
+# **Solution 3.** The entries have the mean ½, so all the columns lean towards (1, …, 1).
+# Subtracting the mean equation from each equation removes that. (`cs.greedy.amp` sees to the
+# columns' lengths itself.)
+
+
+# %%
+def repaired(A, y):
+    return A - A.mean(axis=0), y - y.mean()

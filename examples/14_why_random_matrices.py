@@ -1,4 +1,325 @@
 # %% [markdown]
 # # 14. Why random matrices work
 #
-# A random matrix nearly keeps the length of any one vector. The rest follows from that.
+# A random matrix with about k·log(n/k) rows, times a constant, recovers every k-sparse signal with
+# high probability. The proof has three steps: the matrix nearly keeps the length of any one vector;
+# so it keeps the lengths of all sparse vectors at once; so no null vector is concentrated on few
+# entries. We then see that no matrix recovers stably with many fewer rows, and what is known
+# without chance.
+#
+# The arguments follow section 1.3 of Boche, Calderbank, Kutyniok and Vybíral's *A Survey of
+# Compressed Sensing*, where they are given in full.
+
+# %%
+import os
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import csopt as cs
+from csopt.course import check, slider
+
+SMALL = bool(os.environ.get("CSOPT_SMALL"))
+TO_THE_END = {"method": "exact", "time_limit": None, "progress": False}
+
+# %% [markdown]
+# ## One vector: concentration
+#
+# Let A have independent normal entries of variance 1/m, and fix a unit vector x. Each entry of Ax
+# is again normal with variance 1/m, whatever x is and however long. So ‖Ax‖² is the mean of m
+# squared standard normal numbers, and it crowds around 1. For 0 < ε < 1, the probability that it
+# misses 1 by ε or more is at most
+#
+# 2·exp(−m·(ε²/4 − ε³/6)).
+#
+# The bound is loose. What matters is that it falls *exponentially* in m, and that n does not
+# appear.
+
+# %%
+eps, draws = 0.4, 200 if SMALL else 20_000
+unit = cs.sensing.sphere(3, 1, rng=0)[:, 0]
+
+
+def squared_lengths(m):
+    matrices = np.random.default_rng(m).standard_normal((draws, m, len(unit))) / np.sqrt(m)
+    return np.sum((matrices @ unit) ** 2, axis=1)
+
+
+counts = [5, 10, 20, 40, 80, 120, 160]
+lengths = {m: squared_lengths(m) for m in counts}
+
+
+def draw_concentration(m):
+    _, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
+    left.hist(lengths[m], np.linspace(0, 3, 91), density=True)
+    left.axvspan(1 - eps, 1 + eps, color="0.9", zorder=0)
+    left.set(xlabel="‖Ax‖²", ylabel="density", title=f"m = {m}, over {draws} matrices")
+    misses = [np.mean(abs(lengths[rows] - 1) >= eps) for rows in counts]
+    right.semilogy(counts, misses, "o-", label="measured")
+    right.plot(
+        counts, [cs.theory.concentration_bound(rows, eps) for rows in counts], "k--", label="bound"
+    )
+    right.axvline(m, color="C3", lw=1)
+    right.set(xlabel="m", ylabel="share outside the grey band", title=f"ε = {eps}")
+    right.legend()
+
+
+slider(draw_concentration, counts, start=40)
+
+# %% [markdown]
+# ## All sparse vectors: the restricted isometry property
+#
+# A cannot keep the length of every vector, since it has a null space. The *restricted isometry
+# property* (RIP) asks it only of the k-sparse ones: its constant δₖ is the largest value of |‖Ax‖²
+# − 1| over their unit vectors. There are infinitely many, but finitely many will stand in for them.
+#
+# 1. On one support, 9ᵏ unit vectors can be placed so that every other lies within ¼ of one. If A
+#    keeps their squared lengths to within δ/2, it keeps all on that support to within δ.
+# 2. There are at most (en/k)ᵏ supports, where e = 2.718….
+# 3. The probability that any of these vectors fails is at most the sum of their probabilities,
+#    which is 2·(9en/k)ᵏ·exp(−m·(δ²/16 − δ³/48)).
+#
+# The exponential wins once m passes a constant times k·log(en/k)/δ². The logarithm is the price of
+# not knowing the support. Below, one support is compared with the worst, which an exact search
+# finds. Both fall roughly as 1/√m. (To reach a small δ at a size that we can search, we let m pass
+# n.)
+
+# %%
+n, k = (12, 2) if SMALL else (60, 4)
+rows = np.array([50, 200] if SMALL else [25, 50, 100, 200, 400, 800, 1600])
+
+
+def constants(A):
+    return cs.certify.rip(A[:, :k], k, **TO_THE_END).upper, cs.certify.rip(A, k, **TO_THE_END).upper
+
+
+deltas = np.median(
+    [[constants(cs.sensing.gaussian(m, n, rng=seed)) for seed in range(5)] for m in rows], axis=1
+)
+_, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
+ax.loglog(rows, deltas[:, 1], "o-", label=f"the worst support: δ, for k = {k} and n = {n}")
+ax.loglog(rows, deltas[:, 0], "s-", label="one support, fixed beforehand")
+ax.loglog(rows, np.sqrt(k / rows), "k:", label="√(k/m)")
+ax.set(xlabel="m", ylabel="largest |‖Ax‖² − 1|, median of 5")
+ax.legend()
+plt.show()
+reached = deltas[-1, 1]
+promised = cs.theory.rip_samples(n, k, reached, failure=0.5)
+print(f"m = {rows[-1]} gives delta = {reached:.2f}; the proof promises that from m = {promised}")
+
+# %% [markdown]
+# ## From RIP to the null space property
+#
+# Basis pursuit recovers every k-sparse signal exactly when no k entries of a null vector v hold
+# half of ‖v‖₁ (lesson 3). Call the largest such share αₖ. Sort v's entries by size, and cut them
+# into blocks of k: v = v₀ + v₁ + v₂ + …, with the largest in v₀.
+#
+# 1. Two blocks are orthogonal, and together 2k-sparse. Applying RIP to their sum and difference
+#    shows that A keeps them nearly orthogonal: |⟨Av₀, Avⱼ⟩| ≤ δ₂ₖ·‖v₀‖₂·‖vⱼ‖₂.
+# 2. Av = 0, so Av₀ = −ΣAvⱼ, summed over j ≥ 1. Hence (1 − δₖ)·‖v₀‖₂² ≤ ‖Av₀‖₂² ≤ δ₂ₖ·‖v₀‖₂·Σ‖vⱼ‖₂.
+# 3. No entry of a block exceeds the mean magnitude in the block before, so Σ‖vⱼ‖₂ ≤ ‖v‖₁/√k.
+#
+# With ‖v₀‖₁ ≤ √k·‖v₀‖₂, this gives **αₖ ≤ δ₂ₖ/(1 − δₖ)**, which is below ½ if δ₂ₖ < ⅓. (Finer
+# arguments raise that limit to the 1/√2 of lesson 3.) We can test the inequality on a matrix whose
+# columns are the corners of a regular simplex.
+
+# %%
+simplex = cs.sensing.equiangular(*((7, 8) if SMALL else (14, 15)))
+for order in range(1, 3 if SMALL else 7):
+    single, double = (
+        cs.certify.rip(simplex, size, **TO_THE_END).upper for size in (order, 2 * order)
+    )
+    alpha = cs.certify.nsp(simplex, order, **TO_THE_END).upper
+    bound = double / (1 - single)
+    print(f"k = {order}: delta_2k = {double:.3f}, alpha_k = {alpha:.3f} <= {bound:.3f}")
+
+# %% [markdown]
+# The inequality holds with room to spare: it proves recovery up to k = 3, while αₖ is still below ½
+# at k = 6.
+#
+# ## The lower bound
+#
+# With under 2k rows, two k-sparse signals have the same samples (exercise 1). And 2k rows do
+# suffice: *Prony's method* recovers any k-sparse signal from its first 2k Fourier coefficients. So
+# where is the logarithm? It is the price of *stability*. Add a little noise, to four spikes that
+# lie close together:
+
+# %%
+spikes = np.zeros(128)
+spikes[[20, 22, 25, 27]] = 1, -1, 1, 1
+V, G = cs.sensing.vandermonde(8, 128), cs.sensing.gaussian(40, 128, rng=0)
+for size in 0, 1e-6, 1e-3:
+    e, f = (size * cs.sensing.sphere(len(B), 1, rng=1)[:, 0] for B in (V, G))
+    prony = cs.applications.prony(V @ spikes + e, 128, tol=0.5)
+    pursuit = cs.BasisPursuit(G, G @ spikes + f).solve().x
+    print(
+        f"noise {size:.0e}: error {np.linalg.norm(prony - spikes):.0e} by Prony from 8 samples,",
+        end=" ",
+    )
+    print(f"{np.linalg.norm(pursuit - spikes):.0e} by basis pursuit from 40")
+
+# %% [markdown]
+# Suppose that some decoder, of any kind, is stable in this sense: ‖x − x̂‖₂ ≤ C·σₖ(x)₁/√k for every
+# x, where σₖ(x)₁ sums all but the k largest magnitudes. There are (n/4k)^(k/2) unit vectors that
+# are k-sparse and more than 1 apart. Put a small copy of one convex body around each. The decoder
+# tells points of different copies apart, so their images under A cannot overlap. Yet all the images
+# fit into one that is 4C + 1 times as large, in m dimensions. Comparing volumes, (n/4k)^(k/2) ≤ (4C
+# + 1)ᵐ, or
+#
+# m ≥ k·log(n/4k) / (2·log(4C + 1)).
+#
+# So the order k·log(n/k) is both enough and needed. The constants are far apart, though. What one
+# signal needs in practice lies between them.
+
+# %%
+sizes, entries = np.logspace(3, 12, 10).astype(np.int64), 10
+curves = {
+    "enough for all signals, by the proof above": [
+        cs.theory.rip_samples(size, 2 * entries, 1 / 3) for size in sizes
+    ],
+    "an even chance for one signal (lesson 1)": [
+        cs.theory.statistical_dimension(size, entries) for size in sizes
+    ],
+    "needed by any stable decoder, with C = 2": [
+        cs.theory.necessary_samples(size, entries, constant=2) for size in sizes
+    ],
+}
+_, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+for (name, samples), marker in zip(curves.items(), "os^", strict=True):
+    ax.loglog(sizes, samples, marker=marker, label=name)
+ax.axhline(2 * entries, color="k", ls=":", label="2k")
+ax.set(xlabel="n", ylabel="samples m", title=f"k = {entries}")
+ax.legend(loc="center right", bbox_to_anchor=(1, 0.62))
+plt.show()
+
+# %% [markdown]
+# ## Without chance
+#
+# We cannot check RIP for a large matrix, so we would like to build one that is sure to have it. The
+# usual tool is the *coherence* μ, the largest cosine between two columns (exercise 2). For unit
+# columns, δₖ ≤ (k − 1)·μ, and every signal with k < (1 + 1/μ)/2 is recovered.
+#
+# But n columns in m dimensions cannot all be nearly orthogonal. The *Welch bound* says that μ² ≥ (n
+# − m)/(m·(n − 1)), which is about 1/m when n is much larger than m. *Equiangular tight frames* meet
+# it exactly, and *chirps*, tones of rising pitch, nearly do. Both beat a random matrix.
+
+# %%
+matrices = {
+    "equiangular": cs.sensing.equiangular(31, 62),
+    "random, real": cs.sensing.sphere(31, 62, rng=0),
+    "chirps": cs.sensing.chirps(31),
+    "random, complex": cs.sensing.sphere(31, 31**2, complex=True, rng=0),
+}
+for name, matrix in matrices.items():
+    mu, welch = cs.certify.coherence(matrix), cs.theory.welch_bound(*matrix.shape)
+    print(f"{name:15} {matrix.shape!s:9}: coherence {mu:.3f}, Welch bound {welch:.3f},", end=" ")
+    print(f"proves k < {(1 + 1 / mu) / 2:.1f}")
+
+# %% [markdown]
+# Even at its best, then, coherence proves recovery only up to k ≈ √m/2: it needs m to grow as k²,
+# where chance needs k·log(n/k). This is the *square-root bottleneck*. It is not always the proof's
+# fault, as exercise 3 shows. No explicit construction is known that comes near to what a random
+# draw achieves.
+
+# %% [markdown]
+# ## Exercises
+#
+# Fill in each function, and run the cell below it, which checks your answer.
+#
+# **Exercise 1.** A has fewer than 2k rows. Find two different k-sparse signals with the same
+# samples.
+
+
+# %% tags=["stub"]
+def collision(A, k):
+    """Two different vectors, each with at most k non-zero entries, that A maps to one point."""
+    raise NotImplementedError
+
+
+# %%
+with check(1):
+    B = cs.sensing.gaussian(7, 20, rng=0)
+    first, second = collision(B, 4)
+    assert max(map(np.count_nonzero, (first, second))) <= 4, "One has more than k entries."
+    assert not np.allclose(first, second), "The two signals must differ."
+    assert np.allclose(B @ first, B @ second), "Their samples differ."
+    print("supports:", np.flatnonzero(first), "and", np.flatnonzero(second))
+
+# %% [markdown]
+# **Exercise 2.** Compute the coherence of a real matrix. How tight is δₖ ≤ (k − 1)·μ for an
+# equiangular frame?
+
+
+# %% tags=["stub"]
+def coherence(A):
+    """The largest magnitude of the cosine between two different columns, of any lengths."""
+    raise NotImplementedError
+
+
+# %%
+with check(2):
+    for seed in range(4):
+        B = cs.sensing.gaussian(10, 30, rng=seed)
+        assert np.isclose(coherence(B), cs.certify.coherence(B)), "csopt finds another value."
+    frame = cs.sensing.equiangular(19, 38)
+    for order in range(2, 7):
+        delta = cs.certify.rip(frame, order, **TO_THE_END).upper
+        print(f"k = {order}: delta = {delta:.3f} <= {(order - 1) * coherence(frame):.3f}")
+
+# %% [markdown]
+# **Exercise 3.** Let F be the unitary Fourier matrix of order m = p². The matrix [I F] has the
+# coherence 1/p. Find a signal with p non-zero entries whose Fourier transform has p too. What
+# follows for recovery with [I F]?
+
+
+# %% tags=["stub"]
+def sparse_both_ways(p):
+    """A vector of length p * p with p non-zero entries, whose FFT has p as well."""
+    raise NotImplementedError
+
+
+# %%
+with check(3):
+    for p in 4, 10:
+        v = sparse_both_ways(p)
+        assert np.shape(v) == (p * p,) and np.count_nonzero(v) == p, "It needs p entries of p * p."
+        tones = np.count_nonzero(abs(np.fft.fft(v)) > 1e-9)
+        assert tones == p, f"Its transform has {tones} non-zero entries."
+        print(f"m = {p * p:3}: the same samples come from {p} spikes and from {tones} tones")
+
+# %% [markdown]
+# ## Solutions
+
+# %% [markdown]
+# **Solution 1.** Any 2k columns are dependent, so a null vector lives on them. Split it in two, and
+# change the sign of one half.
+
+
+# %%
+def collision(A, k):
+    v = np.linalg.svd(A[:, : 2 * k]).Vh[-1]
+    first, second = np.zeros((2, A.shape[1]))
+    first[:k], second[k : 2 * k] = v[:k], -v[k:]
+    return first, second
+
+
+# %% [markdown]
+# **Solution 2.** The bound is exact while some k columns can be given signs that make all their
+# inner products agree. Beyond that, the signs begin to cancel, which coherence cannot see.
+
+
+# %%
+def coherence(A):
+    columns = A / np.linalg.norm(A, axis=0)
+    return abs(columns.T @ columns - np.eye(A.shape[1])).max()
+
+
+# %% [markdown]
+# **Solution 3.** A comb, with a spike at every p-th place, has a comb as its transform. So two
+# √m-sparse signals have the same samples, and no decoder recovers both. For this matrix, coherence
+# is right to within a factor of two.
+
+
+# %%
+def sparse_both_ways(p):
+    return (np.arange(p * p) % p == 0).astype(float)

@@ -1,0 +1,115 @@
+"""`csopt course` writes valid notebooks, all or none, and replaces nothing."""
+
+import errno
+import json
+import os
+import shutil
+import tomllib
+from pathlib import Path
+
+import jupytext
+import nbformat
+import pytest
+
+from csopt import _lessons
+from csopt.cli import main
+
+ROOT = Path(__file__).parents[2]
+SCRIPTS = sorted((ROOT / "examples").glob("[0-9]*.py"))
+NOTEBOOKS = [f"{script.stem}.ipynb" for script in SCRIPTS]
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_student_edition_is_the_script_up_to_its_solutions(capsys):
+    assert main(["course", "term/week 1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["notebooks"] == NOTEBOOKS
+    assert sorted(os.listdir("term/week 1")) == NOTEBOOKS
+    for script, name in zip(SCRIPTS, NOTEBOOKS, strict=True):
+        notebook = nbformat.read(Path("term/week 1", name), nbformat.NO_CONVERT)
+        nbformat.validate(notebook)
+        ours, theirs = (
+            [(cell.cell_type, cell.source.strip()) for cell in each.cells]
+            for each in (notebook, jupytext.read(script))
+        )
+        assert ours == theirs[: theirs.index(("markdown", "## Solutions"))]
+
+
+def test_the_lecturers_edition_has_no_stubs():
+    assert main(["course", ".", "--solutions"]) == 0
+    for name in NOTEBOOKS:
+        text = Path(name).read_text("utf-8")
+        assert "**Solution 1.**" in text and "NotImplementedError" not in text
+
+
+def test_nothing_is_overwritten(capsys):
+    Path(NOTEBOOKS[-1]).write_text("my answers")
+    assert main(["course", "."]) == 2
+    assert f"{NOTEBOOKS[-1]} exists" in capsys.readouterr().err
+    assert os.listdir() == NOTEBOOKS[-1:] and Path(NOTEBOOKS[-1]).read_text() == "my answers"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need privileges")
+def test_a_dangling_link_is_not_written_through():
+    Path(NOTEBOOKS[0]).symlink_to("elsewhere")
+    assert main(["course", "."]) == 2
+    assert os.listdir() == NOTEBOOKS[:1]
+
+
+@pytest.mark.parametrize("folder", ["notes.txt", "notes.txt/course"])
+def test_a_file_is_not_a_folder(folder, capsys):
+    Path("notes.txt").write_text("mine")
+    assert main(["course", folder]) == 2
+    assert f"cannot write to {Path(folder)}" in capsys.readouterr().err
+    assert Path("notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("folder", [".", "new/deeper"])
+@pytest.mark.parametrize("step", ["write_bytes", "replace"])
+@pytest.mark.parametrize(
+    ("fault", "status"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)]
+)
+def test_a_failure_halfway_leaves_nothing(folder, step, fault, status, monkeypatch):
+    original = getattr(Path, step)
+
+    def failing(path, argument):
+        if path.name == NOTEBOOKS[5]:
+            raise fault
+        return original(path, argument)
+
+    Path("notes.txt").touch()
+    monkeypatch.setattr(Path, step, failing)
+    assert main(["course", folder]) == status
+    assert os.listdir() == ["notes.txt"]
+
+
+def test_a_file_that_appears_meanwhile_is_spared(monkeypatch):
+    write_bytes = Path.write_bytes
+
+    def racing(path, data):
+        Path(NOTEBOOKS[5]).write_text("mine")
+        return write_bytes(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", racing)
+    assert main(["course", "."]) == 2
+    assert os.listdir() == [NOTEBOOKS[5]] and Path(NOTEBOOKS[5]).read_text() == "mine"
+
+
+def test_the_wheel_carries_every_lesson_to_where_it_is_looked_for(tmp_path, monkeypatch):
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    carried = settings["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    for source, target in carried.items():
+        Path(target).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / source, target)
+    installed = [tmp_path / folder.relative_to(ROOT) for folder in _lessons._FOLDERS]
+    monkeypatch.setattr(_lessons, "_FOLDERS", installed)
+    assert [lesson.name for lesson in _lessons.lessons()] == [script.stem for script in SCRIPTS]
+
+
+def test_missing_lessons_are_reported(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_lessons, "_FOLDERS", [tmp_path])
+    assert main(["course", "new"]) == 2
+    assert "install csopt again" in capsys.readouterr().err and os.listdir() == []
