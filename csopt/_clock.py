@@ -1,5 +1,6 @@
 """The clock that time limits run on. It stands still while code is being compiled."""
 
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -30,8 +31,8 @@ def pause() -> None:
 def resume() -> None:
     global _pauses, _lost
     with _lock:
-        _pauses -= 1
-        _lost += 0.0 if _pauses else time.perf_counter() - _paused_at
+        _lost += time.perf_counter() - _paused_at if _pauses == 1 else 0.0
+        _pauses = max(_pauses - 1, 0)
 
 
 @contextmanager
@@ -41,3 +42,13 @@ def paused() -> Iterator[None]:
         yield
     finally:
         resume()
+
+
+def _restart() -> None:
+    """A forked process has none of the threads that would end a pause."""
+    global _lock, _pauses
+    _lock, _pauses = threading.Lock(), 0
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restart)

@@ -355,9 +355,11 @@ def _with_start_and_callback(request: Request, x0: Any, callback: Any) -> Reques
         )
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the iterate x, got {callback!r}")
+    if x0 is not None:
+        _checks.within_range(np.abs(x0 := _checks.array(x0, "x0")).max(initial=0) + 1, "x0")
     return replace(
         request,
-        x0=None if x0 is None else _checks.array(x0, "x0"),
+        x0=x0,
         callback=None if callback is None else _Callback(callback),
     )
 

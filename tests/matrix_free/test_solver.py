@@ -209,7 +209,8 @@ def test_auto_recovers_an_image_by_total_variation_without_forming_the_operator(
 
 def test_auto_takes_over_a_sparse_matrix_whose_support_is_too_wide():
     y = np.random.default_rng(0).standard_normal(6000)
-    result = cs.Lasso(sp.eye_array(6000), y, 0.1).solve(tol=1e-12)
+    eta = np.linalg.norm(y.clip(-0.1, 0.1))
+    result = cs.BasisPursuitDenoise(sp.eye_array(6000), y, eta).solve(tol=1e-12)
     assert result.solver == "matrix_free"
     assert np.allclose(result.x, y - y.clip(-0.1, 0.1), atol=1e-5)
 

@@ -88,6 +88,7 @@ def test_verbose_prints_a_falling_gap(solver, capsys):
         ({"x0": X[:5]}, ValueError, r"x0 must have shape \(90,\)"),
         ({"x0": 1j * X}, ValueError, "x0 is complex"),
         ({"x0": X * np.nan}, ValueError, "x0"),
+        ({"x0": X * 1e200}, ValueError, "x0"),
         ({"callback": 3}, TypeError, "callback must be a function"),
         ({"solver": "clarabel", "callback": print}, TypeError, "takes no callback"),
     ],

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from ..._linear import some_rows
 from ._arguments import Operand
-from ._trees import nodes
 
 
 def has_rows(value: Any, count: int) -> bool:
@@ -34,6 +33,8 @@ def per_sample(
     is tried without its last sample. A parameter is cut down if the declaration needs that, or if
     it keeps its form either way, as when a loop reads `weights[i]`.
     """
+    from ._trees import nodes  # it loads cvxpy
+
     candidates = [name for name, value in values.items() if has_rows(value, m)]
     if not candidates:
         return []

@@ -25,7 +25,7 @@ class Banded:
     def accepts(self, model: Model) -> bool:
         if self._found is None or self._found[0] is not model:
             first = next(methods := _methods(model), None)
-            self._found = first and (model, itertools.chain([first], methods))
+            self._found = (model, itertools.chain([first], methods)) if first else None
         return self._found is not None
 
     def solve(self, model: Model, budget: Budget) -> Iterator[Candidate]:
