@@ -18,7 +18,7 @@ _MOST_ENTRIES = 2**20  # the decomposition of such a matrix takes about a second
 _ILL_CONDITIONED = 1e4
 # Shares of the largest singular value: rows below the first are left out, as they hold little but
 # rounding error, and those below the second are not raised all the way.
-_TRIES = ((1e-12, 0.0), (1e-13, 1e-8), (1e-14, 0.0), (1e-11, 0.0))
+_TRIES = ((1e-12, 0.0), (1e-13, 1e-8), (1e-14, 0.0), (1e-11, 0.0), (1e-13, 1e-10), (1e-9, 0.0))
 _FINER = 1e-2  # of the tolerance, as the way back costs digits
 
 
@@ -44,7 +44,7 @@ class Whitening:
         uneven = lengths.max() > _ILL_CONDITIONED * lengths.min()
         if not values[0] or not (uneven or values[0] > _ILL_CONDITIONED * values[-1]):
             return
-        values, tried = values / values[0], set()
+        values, tried, found = values / values[0], set(), list[Candidate]()
         for cut, floor in _TRIES:
             if budget.exhausted or (form := ((kept := values > cut).sum(), floor)) in tried:
                 continue
@@ -58,4 +58,8 @@ class Whitening:
                 continue
             budget.spend(finer.iterations - budget.iterations)
             duals = (R.conj().T @ verdict.duals[0], *verdict.duals[1:])
-            yield Candidate(verdict.x, duals, answered_by=solver)
+            yield (new := Candidate(verdict.x, duals, answered_by=solver))
+            # More rows give the better x, and fewer the shorter dual point, which rounds less.
+            for old in found:
+                yield from (new._replace(duals=old.duals), old._replace(duals=new.duals))
+            found.append(new)
