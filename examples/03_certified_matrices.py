@@ -47,7 +47,7 @@ print("rechecked:", sparsity.verify(A))
 # $v$ with its sign changed, gives the same samples with no larger an $\ell_1$ norm.
 
 # %%
-x = sparsity.signal
+x = cs.certify.nsp(A, sparsity.upper + 1, workers=1, **TO_THE_END).signal
 found = cs.BasisPursuit(A, A @ x).solve().x
 
 _, ax = plt.subplots(figsize=(7, 3), layout="constrained")

@@ -7,10 +7,10 @@
 # e must be Av for some v with ‖v‖₁ ≲ √k·‖e‖₂. Then y = A(x + v), and x + v is nearly sparse. This
 # is the LQ property.
 #
-# Gaussian matrices have it with high probability, at the sparsity k ≈ m/log(n/m) up to which they
-# recover. Sign matrices do not: their entries are ±1/√m, so a spike of height 1 costs ‖v‖₁ ≥ √m.
-# They are stable only in the J norm, max(‖e‖₂, √(m/k)·‖e‖∞), which charges extra for spikes. The
-# paper offers two cures:
+# Gaussian matrices have it with high probability, for k of the order m/log(n/m), which is as many
+# entries as they can recover. Sign matrices do not: their entries are ±1/√m, so a spike of height 1
+# costs ‖v‖₁ ≥ √m. They are stable only in the J norm, max(‖e‖₂, √(m/k)·‖e‖∞), which charges extra
+# for spikes. The paper offers two cures:
 #
 # - **Change the matrix.** The *Kashin ensemble* turns half of the sign columns by a rotation.
 # - **Change the decoder.** The *augmented decoder* solves basis pursuit with [A Ψ], where Ψ is

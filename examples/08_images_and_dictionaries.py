@@ -141,8 +141,8 @@ plt.show()
 #
 # The channels of a recording, or the colours of an image, tend to be non-zero in the same places.
 # `JointSparse` sums the ℓ2 norms of the rows of Z, so a row that one signal pays for is cheap for
-# the others. One signal with 14 entries in 200 needs about 52 samples for an even chance (lesson
-# 1). With 48, only two of these six are recovered alone. Together, all six are.
+# the others. By lesson 1, one signal with 14 entries in 200 needs about 52 samples for an even
+# chance. With 48, only two of these six are recovered alone. Together, all six are.
 
 # %%
 G = cs.sensing.gaussian(48, 200, rng=3)

@@ -211,7 +211,7 @@ plt.show()
 # that pass nearest to it.
 #
 # The object is a drawing with a few flat regions, which is the best case for total variation. The
-# readings have 0.1% of noise. We tell the decoder that, and that no density is negative.
+# readings have 0.3% of noise. We tell the decoder that, and that no density is negative.
 
 # %%
 width = 16 if SMALL else 64
@@ -238,7 +238,7 @@ def one_view(angle):
 def draw_tomography(views):
     A = scipy.sparse.vstack([one_view(angle) for angle in np.pi * np.arange(views) / views])
     exact = A @ phantom.ravel()
-    eta = 0.001 * np.linalg.norm(exact)
+    eta = 0.003 * np.linalg.norm(exact)
     y = exact + eta * cs.sensing.sphere(len(exact), 1, rng=0)[:, 0]
     flat = least_variation(A, y, phantom.shape, eta=eta, nonneg=True)
     _, axes = plt.subplots(1, 4, figsize=(12, 3.3), layout="constrained")
