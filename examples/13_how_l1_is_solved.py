@@ -104,9 +104,9 @@ def fista(steps):
 # ## ADMM
 #
 # The *alternating direction method of multipliers* gives each term its own copy of the unknown: w
-# for the misfit, and z for the norm. It minimises over each in turn, with a penalty (rho/2)·‖w − z
-# + u‖² that pulls them together, and u adds up their disagreement so far. The step in w is a linear
-# system, whose matrix we factor once. The step in z is soft thresholding again.
+# for the misfit, and z for the norm. It minimises over each in turn. To pull them together it adds
+# the penalty (rho/2)·‖w − z + u‖², in which u is the sum of their disagreements so far. The step in
+# w is a linear system, whose matrix we factor once. The step in z is soft thresholding again.
 
 
 # %%

@@ -163,8 +163,8 @@ for size in 0, 1e-6, 1e-3:
 # x, where σₖ(x)₁ sums all but the k largest magnitudes. There are (n/4k)^(k/2) unit vectors that
 # are k-sparse and more than 1 apart. Put a small copy of one convex body around each. The decoder
 # tells points of different copies apart, so their images under A cannot overlap. Yet all the images
-# fit into one that is 4C + 1 times as large, in m dimensions. Comparing volumes, (n/4k)^(k/2) ≤ (4C
-# + 1)ᵐ, or
+# fit into one that is 4C + 1 times as large, in m dimensions. So by their volumes there can be at
+# most (4C + 1)ᵐ of them, which means
 #
 # m ≥ k·log(n/4k) / (2·log(4C + 1)).
 #
@@ -201,7 +201,8 @@ plt.show()
 #
 # But n columns in m dimensions cannot all be nearly orthogonal. The *Welch bound* says that μ² ≥ (n
 # − m)/(m·(n − 1)), which is about 1/m when n is much larger than m. *Equiangular tight frames* meet
-# it exactly, and *chirps*, tones of rising pitch, nearly do. Both beat a random matrix.
+# it exactly, and *chirps*, tones of rising pitch, nearly do. Both have a far smaller coherence than
+# a random matrix.
 
 # %%
 matrices = {
