@@ -22,9 +22,9 @@ A = cs.sensing.sphere(m, n, rng=0)  # random columns of unit length
 # %% [markdown]
 # ## The null space property (NSP)
 #
-# Basis pursuit can be fooled only along a null vector $v$, because $x$ and $x - v$ have the same
-# samples. Let $\alpha_k$ be the largest share of $\|v\|_1$ that $k$ entries of a null vector can
-# hold. **Every $k$-sparse signal is recovered exactly when $\alpha_k < 1/2$.**
+# Basis pursuit can be fooled only along a null vector v, because x and x − v have the same
+# samples. Let αₖ be the largest share of ‖v‖₁ that k entries of a null vector can
+# hold. **Every k-sparse signal is recovered exactly when αₖ < 1/2.**
 #
 # csopt answers with a bracket. One null vector proves the lower bound. The upper bound speaks of
 # *all* null vectors, so it needs a certificate. With `time_limit=None` each search runs to its end,
@@ -43,8 +43,8 @@ print("rechecked:", sparsity.verify(A))
 # %% [markdown]
 # ## The signal that defeats it
 #
-# If $k$ entries hold half of $v$ or more, take them as the signal $x$. Then $x - v$, the rest of
-# $v$ with its sign changed, gives the same samples with no larger an $\ell_1$ norm.
+# If k entries hold half of v or more, take them as the signal x. Then x − v, the rest of
+# v with its sign changed, gives the same samples with no larger an ℓ1 norm.
 
 # %%
 x = cs.certify.nsp(A, sparsity.upper + 1, workers=1, **TO_THE_END).signal
@@ -73,16 +73,16 @@ for k in (sparsity.upper + 1, 2 * sparsity.upper + 2, m):
 # %% [markdown]
 # ## Three roads to a guarantee
 #
-# Computing $\alpha_k$ is NP-hard, so one looks for conditions that imply $\alpha_k < 1/2$.
+# Computing αₖ is NP-hard, so one looks for conditions that imply αₖ < 1/2.
 #
-# - **Coherence** $\mu$, the largest cosine between two columns: recovery if $k < (1 + 1/\mu)/2$.
-# - **The restricted isometry property (RIP).** Its constant $\delta_k$ is the least number with
-#   $(1-\delta_k)\|x\|^2 \le \|Ax\|^2 \le (1+\delta_k)\|x\|^2$ for all $k$-sparse $x$. Recovery
-#   follows from $\delta_{2k} < 1/\sqrt 2$, for the best multiple of $A$. (Lesson 14 proves it for
-#   the smaller limit $1/3$, which takes only a few lines.)
-# - **A relaxation.** For any matrix $Y$ a null vector obeys $v = (I - Y^T A)v$, so $\alpha_k$ is
-#   at most the largest sum of $k$ magnitudes in a column of $I - Y^T A$. A linear program finds
-#   the best $Y$, and $Y$ is the certificate.
+# - **Coherence** μ, the largest cosine between two columns: recovery if k < (1 + 1/μ)/2.
+# - **The restricted isometry property (RIP).** Its constant δₖ is the least number with
+#   (1 − δₖ)‖x‖² ≤ ‖Ax‖² ≤ (1 + δₖ)‖x‖² for all k-sparse x. Recovery
+#   follows from δ₂ₖ < 1/√2, for the best multiple of A. (Lesson 14 proves it for
+#   the smaller limit 1/3, which takes only a few lines.)
+# - **A relaxation.** For any matrix Y a null vector obeys v = (I − YᵀA)v, so αₖ is
+#   at most the largest sum of k magnitudes in a column of I − YᵀA. A linear program finds
+#   the best Y, and Y is the certificate.
 
 # %%
 mu = cs.certify.coherence(A)
@@ -107,14 +107,14 @@ right.legend()
 plt.show()
 
 # %% [markdown]
-# Here coherence and RIP prove recovery only for $k = 1$, and the linear program up to 3, where the
+# Here coherence and RIP prove recovery only for k = 1, and the linear program up to 3, where the
 # truth is 4. RIP is the tool for theorems about large random matrices. For one small matrix, the
 # null space property is the sharper question.
 #
 # ## With noise
 #
-# A margin below $1/2$ buys stability. The bound below holds for every signal $x$ and all noise of
-# norm at most `eta`, where $\sigma_k(x)_1$ sums all but the $k$ largest magnitudes of $x$.
+# A margin below 1/2 buys stability. The bound below holds for every signal x and all noise of
+# norm at most `eta`, where σₖ(x)₁ sums all but the k largest magnitudes of x.
 
 # %%
 k, eta = max(1, sparsity.lower - 1), 1e-3
@@ -132,9 +132,9 @@ print(f"here it is {error:.3g}, and was certain to be at most {promised:.3g}")
 #
 # Fill in each function, and run the cell below it, which checks your answer.
 #
-# **Exercise 1.** Take the 4 × 8 matrix $B = [I, H/2]$, with $H$ a Hadamard matrix. Find a signal
-# with two entries that shares its samples and its $\ell_1$ norm with another signal. What is
-# $\alpha_2$?
+# **Exercise 1.** Take the 4 × 8 matrix B = [I, H/2], with H a Hadamard matrix. Find a signal
+# with two entries that shares its samples and its ℓ1 norm with another signal. What is
+# α₂?
 
 
 # %% tags=["stub"]
@@ -156,7 +156,7 @@ with check(1):
 
 # %% [markdown]
 # **Exercise 2.** Make a matrix that recovers exactly the same signals as `A`, but of which no
-# multiple has $\delta_2 < 0.9$. What does that say about RIP?
+# multiple has δ₂ < 0.9. What does that say about RIP?
 
 
 # %% tags=["stub"]
@@ -197,8 +197,8 @@ with check(3):
 # ## Solutions
 
 # %% [markdown]
-# **Solution 1.** The sum of the first two columns of $H/2$ is $(1, 0, 1, 0)$, which is also the sum
-# of two columns of $I$. So $\alpha_2$ is at least $1/2$, and the search shows that it is no more. A
+# **Solution 1.** The sum of the first two columns of H/2 is (1, 0, 1, 0), which is also the sum
+# of two columns of I. So α₂ is at least 1/2, and the search shows that it is no more. A
 # tie is a failure: both signals are minimisers.
 
 
@@ -209,7 +209,7 @@ def twins(B):
 
 # %% [markdown]
 # **Solution 2.** Multiplying on the left by an invertible matrix leaves the null space alone, and
-# so $\alpha_2$ and recovery too. Even amplifying one sample ruins RIP, which is therefore
+# so α₂ and recovery too. Even amplifying one sample ruins RIP, which is therefore
 # sufficient for recovery but not necessary.
 
 
@@ -219,7 +219,7 @@ def spoil(A):
 
 
 # %% [markdown]
-# **Solution 3.** It takes one product and one sort, and no trust in the solver that found $Y$.
+# **Solution 3.** It takes one product and one sort, and no trust in the solver that found Y.
 
 
 # %%

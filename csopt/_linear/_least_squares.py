@@ -20,6 +20,7 @@ _SMALL_DIAGONAL = 1e-6  # of A's scale: α is best near the least singular value
 _SETTLED = 1e-4  # the most by which refinement may change an answer that is to be trusted
 _MOST_ITERATIONS = 2000  # where there is no factorisation to fall back on
 _FACTORING_RATE = 2e9  # m·n·min(m, n) for each second
+_SIGNED_RATE = 5e7  # the same under signs, where columns may come and go many times
 _UNEVEN = 1e3  # columns whose lengths differ by more than this are also tried at length 1
 _ORTHOGONAL = 1e-7  # the largest cosine between a least residual and a column
 _REFINEMENTS = 2  # fits to the last residual, which remove its rounding errors
@@ -49,12 +50,12 @@ def least_squares(
     """
     entries = A.shape[0] * A.shape[1]
     factorable = isinstance(A, Dense) or (entries <= MAX_FORMED_ENTRIES and A.formable)
-    factorable &= (
-        entries <= _DIRECT_ENTRIES or entries * min(A.shape) < _FACTORING_RATE * _seconds_left()
-    )
+    work = entries * min(A.shape)
+    factorable &= entries <= _DIRECT_ENTRIES or work < _FACTORING_RATE * _seconds_left()
     if nonneg:
+        factorable &= entries <= _DIRECT_ENTRIES or work < _SIGNED_RATE * _seconds_left()
         iterating = not factorable or (entries > _DIRECT_ENTRIES and is_sparse(A))
-        z = _nonneg_iterative(A, y) if iterating else None
+        z = _nonneg_iterative(A, y, enough) if iterating else None
         return _nonneg_direct(A, y) if z is None and factorable else z
     if entries > _DIRECT_ENTRIES:
         # Past this many iterations, factoring would have been cheaper.
@@ -167,7 +168,7 @@ def _nonneg_direct(A: Linear, y: np.ndarray) -> np.ndarray | None:
     return (size * np.array(fits) / norms).T.reshape(-1, *y.shape[1:])
 
 
-def _nonneg_iterative(A: Linear, y: np.ndarray) -> np.ndarray | None:
+def _nonneg_iterative(A: Linear, y: np.ndarray, enough: float = 0.0) -> np.ndarray | None:
     """Projected gradients find which entries are positive, and least squares on those ends it."""
     from scipy.optimize import Bounds, minimize
 
@@ -190,6 +191,8 @@ def _nonneg_iterative(A: Linear, y: np.ndarray) -> np.ndarray | None:
         misfit, start, jac=True, bounds=Bounds(0, np.inf), callback=stop_if_late, options=options
     ).x
     z *= size / scale
+    if length(y - A @ z) <= enough:
+        return z
     if len(positive := np.flatnonzero(z)):
         correction = least_squares(some_columns(A, positive), y - A @ z)
         z[positive] = np.maximum(z[positive] + (0 if correction is None else correction), 0)

@@ -152,7 +152,9 @@ def _towards_signed_fit(model: Model, piece: Piece, x: np.ndarray) -> np.ndarray
     sides = Adjoint(
         Selection(entries, len(x), np.where(np.arange(len(entries)) < len(x), 1.0, -1.0))
     )
-    if (fit := least_squares(A if signed.all() else composed(A, sides), y, nonneg=True)) is None:
+    inside = term.radius if isinstance(term, Ball) and not isinstance(piece, Correlation) else 0.0
+    K = A if signed.all() else composed(A, sides)
+    if (fit := least_squares(K, y, enough=inside, nonneg=True)) is None:
         return None
     best = sides @ fit
     before, after = (term.excess(piece.argument(z)) for z in (x, best))

@@ -58,6 +58,7 @@ def sparse():
             def theirs(model, tol, A=A, y=y, lam=lam):
                 return model(alpha=lam / len(y), fit_intercept=False, tol=tol).fit(A, y).coef_
 
+            ours()  # compiles it
             seconds, result = timed(ours)
             assert result.status == "optimal"
             problem, peers = cs.Lasso(A, y, lam), []

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.sparse as sp
 
 import csopt as cs
@@ -182,3 +183,11 @@ def test_least_squares_on_a_banded_matrix_needs_no_dense_one(transposed, monkeyp
     expected = np.linalg.lstsq(D.toarray(), y)[0]
     monkeypatch.setattr(np.linalg, "lstsq", lambda *_, **__: pytest.fail("it went dense"))
     assert least_squares(as_linear(D), y) == pytest.approx(expected, abs=1e-7 * abs(expected).max())
+
+
+def test_a_signed_fit_that_is_near_enough_needs_no_dense_matrix(monkeypatch):
+    A = sp.random_array((150, 400), density=0.05, rng=0)
+    y = A @ np.ones(400)
+    monkeypatch.setattr(scipy.optimize, "nnls", lambda *_, **__: pytest.fail("it went dense"))
+    z = least_squares(as_linear(A), y, enough=1e-3, nonneg=True)
+    assert z.min() >= 0 and np.linalg.norm(A @ z - y) <= 1e-3
