@@ -66,8 +66,9 @@ def write_pages(app):
 def executed(lesson):
     """The students' edition of a lesson, with its outputs."""
     notebook = nbformat.reads(lesson.notebook(solutions=False), 4)
-    config = Config(KernelManager={"transport": "ipc" if os.name == "posix" else "tcp"})
     with tempfile.TemporaryDirectory() as folder:
+        local = {"transport": "ipc", "ip": f"{folder}/kernel"} if os.name == "posix" else {}
+        config = Config(KernelManager=local)  # it needs no network port
         nbclient.execute(notebook, cwd=folder, config=config, record_timing=False)
     return nbformat.writes(notebook)
 
