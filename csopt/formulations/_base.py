@@ -4,25 +4,24 @@ import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, Self, cast
 
 import numpy as np
 
 from .. import _checks
 from .._deferred import cp
-from .._errors import GREEDY_METHODS, SolverError, warn
 from .._linear import Linear, read_only
 from .._model import Model, described
 from .._progress import progress_bar
-from .._result import Result, Status
+from .._result import Result
 from .._solving import Budget, Request
 from .._words import for_console
-from ..solvers._routes import OWN, Route
+from ..solvers._routes import Route
 from ._cross_validation import CrossValidation, cross_validate
 from ._fit import Fit
 from ._folds import as_folds
 from ._grid import Grid, combinations, tour
+from ._request import Callback, announced, checked_request, with_start_and_callback
 
 
 class Formulation(ABC):
@@ -88,16 +87,16 @@ class Formulation(ABC):
         >>> print(result.solver, result.status, result.x)
         ecos optimal [2.5 0. ]
         """
-        request = _request(solver, tol, max_iter, time_limit, polish, options)
-        request = _with_start_and_callback(request, x0, callback)
+        request = checked_request(solver, tol, max_iter, time_limit, polish, options)
+        request = with_start_and_callback(request, x0, callback)
         with progress_bar(show=progress, desc=type(self).__name__) as bar:
             result = self._solver_of([self], request)(self, budget := request.budget(bar))
         if budget.stopped:
             return result
         if request.callback is not None:
             with suppress(StopIteration):
-                cast(_Callback, request.callback).finish(result.x)
-        return _announced(result, request)
+                cast(Callback, request.callback).finish(result.x)
+        return announced(result, request)
 
     def sweep(
         self,
@@ -125,7 +124,7 @@ class Formulation(ABC):
         if "tol" in self._parameters and np.iterable(tol):  # a declaration's own
             values["tol"], tol = tol, 1e-6
         grid = self._grid(values, self._sweepable)
-        request = _request(solver, tol, max_iter, time_limit, polish, values)
+        request = checked_request(solver, tol, max_iter, time_limit, polish, values)
         results = self._together(grid["y"], request) if list(grid) == ["y"] else {}
         changes = combinations(grid)
         places = [place for place in tour(grid) if place not in results]
@@ -134,7 +133,7 @@ class Formulation(ABC):
         for place, problem in zip(
             progress_bar(places, show=progress, desc=", ".join(grid)), problems, strict=True
         ):
-            results[place] = _announced(solve(problem, request.budget()), request)
+            results[place] = announced(solve(problem, request.budget()), request)
         return [results[place] for place in range(len(changes))]
 
     def cross_validate(
@@ -301,92 +300,6 @@ class Formulation(ABC):
                 f"y is {shape[0]}×{shape[1]}, but a sweep goes over rows; pass its transpose"
             )
         return list(values)
-
-
-def _request(
-    solver: Any, tol: Any, max_iter: Any, time_limit: Any, polish: Any, options: dict[str, Any]
-) -> Request:
-    if isinstance(solver, str) and (name := solver.lower().replace("-", "_")) in GREEDY_METHODS:
-        raise SolverError(
-            f"{name} is a greedy method, not a solver: call cs.greedy.{name}(A, y, ...)"
-        )
-    request = Request(
-        "auto" if solver is None else solver,
-        _checks.number(tol, "tol", 0, 1, strict=True),
-        None if max_iter is None else _checks.integer(max_iter, "max_iter", 1),
-        None
-        if time_limit in (None, np.inf)
-        else _checks.number(time_limit, "time_limit", strict=True),
-        _checks.flag(polish, "polish"),
-        options,
-    )
-    if request.automatic and (unknown := sorted(set(options) - {"verbose"})):
-        raise TypeError(
-            f"unknown keyword {unknown[0]!r}; if it is a solver's own option, name that solver"
-        )
-    return request
-
-
-class _Callback:
-    """The user's function. It remembers the last iterate, so that the answer is not given twice."""
-
-    def __init__(self, function: Callable[[np.ndarray], Any]) -> None:
-        self._function, self._last = function, np.zeros(0)
-
-    def __call__(self, x: np.ndarray) -> None:
-        self._last = x.copy()
-        self._function(x)
-
-    def finish(self, x: np.ndarray) -> None:
-        if not np.array_equal(x, self._last):
-            self._function(x.copy())
-
-
-def _with_start_and_callback(request: Request, x0: Any, callback: Any) -> Request:
-    given = {k: v for k, v in {"x0": x0, "callback": callback}.items() if v is not None}
-    if not given:
-        return request
-    if not isinstance(request.solver, str):  # a solver of the user's own may have such options
-        return replace(request, options={**request.options, **given})
-    if not request.automatic and request.solver.lower() not in OWN:
-        raise TypeError(
-            f"solver {request.solver!r} takes no {next(iter(given))}; "
-            f"that is for csopt's own: auto, {', '.join(OWN)}"
-        )
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of the iterate x, got {callback!r}")
-    if x0 is not None:
-        _checks.within_range(np.abs(x0 := _checks.array(x0, "x0")).max(initial=0) + 1, "x0")
-    return replace(
-        request,
-        x0=x0,
-        callback=None if callback is None else _Callback(callback),
-    )
-
-
-def as_signal(x: np.ndarray, shape: tuple[int, ...], is_complex: bool, name: str) -> np.ndarray:
-    """A new array of the signal's shape and type."""
-    if np.squeeze(x).shape != tuple(size for size in shape if size != 1):
-        raise ValueError(f"{name} must have shape {shape}, got shape {x.shape}")
-    if np.iscomplexobj(x) and not is_complex and x.imag.any():
-        raise ValueError(f"{name} is complex, but this problem's signal is real")
-    return x.reshape(shape).astype(complex) if is_complex else x.reshape(shape).real.copy()
-
-
-def _announced(result: Result, request: Request) -> Result:
-    if result.status is not Status.OPTIMAL:
-        at_limit = result.status is Status.LIMIT
-        warn(
-            f"{result.solver} {'reached its limit' if at_limit else 'ended'} after "
-            f"{result.iterations} iterations with a gap of {result.gap:.2g}, above the tolerance "
-            f"tol={request.tol:g}; "
-            + (
-                "raise max_iter or time_limit"
-                if at_limit
-                else "try another solver, or a larger tol"
-            )
-        )
-    return result
 
 
 def brief(value: Any) -> str:

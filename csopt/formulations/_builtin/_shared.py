@@ -16,10 +16,9 @@ from ..._model import Model, Norm, as_norm, judge_as_given
 from ..._result import Result, Status
 from ..._solving import Budget, Candidate, Request, Verdict
 from ...solvers._routes import Route, View, require_matrix
-from ...solvers._working_set import solve_many
-from .._base import Formulation, as_signal
-
-_ORDINARY = 1e30  # samples within this factor of 1 are far from the limits of the input checks
+from .._base import Formulation
+from .._request import as_signal
+from ._together import solved_together
 
 
 class Builtin(Formulation):
@@ -86,33 +85,9 @@ class Builtin(Formulation):
 
     def _together(self, samples: list[Any], request: Request) -> dict[int, Result]:
         limited = request.max_iter or request.time_limit or request.options
-        Y = None if limited or not request.automatic or self._complex_data else _real_rows(samples)
-        if Y is None or Y.shape[1:] != self._y.shape:
+        if limited or not request.automatic or self._complex_data:
             return {}
-        results, last = dict[int, Result](), time.perf_counter()
-        for start, verdicts, knots in solve_many(self._model, Y):
-            proved = np.flatnonzero(verdicts.gaps <= request.tol).tolist()
-            objectives, residuals, gaps, counts = (v.tolist() for v in (*verdicts[2:], knots))
-            seconds, last = (time.perf_counter() - last) / len(knots), time.perf_counter()
-            nonzero = verdicts.x != 0
-            for i in proved:
-                results[start + i] = Result._of(
-                    x=verdicts.x[i],
-                    support=nonzero[i].nonzero()[0],
-                    status=Status.OPTIMAL,
-                    objective=objectives[i],
-                    residual=residuals[i],
-                    gap=gaps[i],
-                    dual=verdicts.duals[i],
-                    proof="bound",
-                    solver="homotopy",
-                    iterations=counts[i],
-                    seconds=seconds,
-                    variables={},
-                )
-            if 2 * len(proved) < len(knots):  # these signals do not suit it
-                break
-        return results
+        return solved_together(self._model, samples, request.tol)
 
     def _solve(self, budget: Budget, route: Route) -> Result:
         verdict, status, solver, count = route.answer(
@@ -236,20 +211,6 @@ class Builtin(Formulation):
         values = "".join(rf",\ {symbols[k]} = {v:g}" for k, v in self._parameters.items())
         m, n = self._A.shape
         return rf"$$\min_{{{domain}}}\ {formula} \qquad (A \text{{ is }} {m} \times {n}{values})$$"
-
-
-def _real_rows(samples: list[Any]) -> np.ndarray | None:
-    """The samples as a matrix, unless some need the checks and messages of a single problem."""
-    if not all(type(y) is np.ndarray or type(y) is list for y in samples):
-        return None
-    try:
-        Y = np.array(samples)
-    except ValueError:
-        return None
-    if Y.ndim != 2 or Y.dtype.kind not in "iuf":
-        return None
-    largest = np.abs(Y := Y.astype(float, copy=False)).max(axis=1, initial=0)
-    return Y if ((largest == 0) | (largest > 1 / _ORDINARY) & (largest < _ORDINARY)).all() else None
 
 
 def _shaped(values: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:

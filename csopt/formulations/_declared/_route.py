@@ -18,8 +18,8 @@ from ..._result import Status
 from ..._solving import Answer, Budget, Candidate, Request, Verdict
 from ...solvers._cvxpy import refusal
 from ...solvers._routes import OWN, Route, View
-from .._base import as_signal
 from .._reading import Reading, Unreadable, read
+from .._request import as_signal
 from ._agreement import agrees
 from ._cone_route import ConeRoute, judged_by_cones
 

@@ -13,7 +13,8 @@ from ..._linear import Linear
 from ..._result import Result
 from ..._solving import Budget, Request
 from ..._words import for_console
-from .._base import Formulation, as_signal
+from .._base import Formulation
+from .._request import as_signal
 
 if TYPE_CHECKING:
     from ._route import DeclaredRoute, Outcome

@@ -1,0 +1,99 @@
+"""The arguments of `solve`, checked; and the warning when a result falls short of them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import GREEDY_METHODS, SolverError, warn
+from .._result import Result, Status
+from .._solving import Request
+from ..solvers._routes import OWN
+
+
+def checked_request(
+    solver: Any, tol: Any, max_iter: Any, time_limit: Any, polish: Any, options: dict[str, Any]
+) -> Request:
+    if isinstance(solver, str) and (name := solver.lower().replace("-", "_")) in GREEDY_METHODS:
+        raise SolverError(
+            f"{name} is a greedy method, not a solver: call cs.greedy.{name}(A, y, ...)"
+        )
+    request = Request(
+        "auto" if solver is None else solver,
+        _checks.number(tol, "tol", 0, 1, strict=True),
+        None if max_iter is None else _checks.integer(max_iter, "max_iter", 1),
+        None
+        if time_limit in (None, np.inf)
+        else _checks.number(time_limit, "time_limit", strict=True),
+        _checks.flag(polish, "polish"),
+        options,
+    )
+    if request.automatic and (unknown := sorted(set(options) - {"verbose"})):
+        raise TypeError(
+            f"unknown keyword {unknown[0]!r}; if it is a solver's own option, name that solver"
+        )
+    return request
+
+
+class Callback:
+    """The user's function. It remembers the last iterate, so that the answer is not given twice."""
+
+    def __init__(self, function: Callable[[np.ndarray], Any]) -> None:
+        self._function, self._last = function, np.zeros(0)
+
+    def __call__(self, x: np.ndarray) -> None:
+        self._last = x.copy()
+        self._function(x)
+
+    def finish(self, x: np.ndarray) -> None:
+        if not np.array_equal(x, self._last):
+            self._function(x.copy())
+
+
+def with_start_and_callback(request: Request, x0: Any, callback: Any) -> Request:
+    given = {k: v for k, v in {"x0": x0, "callback": callback}.items() if v is not None}
+    if not given:
+        return request
+    if not isinstance(request.solver, str):  # a solver of the user's own may have such options
+        return replace(request, options={**request.options, **given})
+    if not request.automatic and request.solver.lower() not in OWN:
+        raise TypeError(
+            f"solver {request.solver!r} takes no {next(iter(given))}; "
+            f"that is for csopt's own: auto, {', '.join(OWN)}"
+        )
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the iterate x, got {callback!r}")
+    if x0 is not None:
+        _checks.within_range(np.abs(x0 := _checks.array(x0, "x0")).max(initial=0) + 1, "x0")
+    return replace(
+        request,
+        x0=x0,
+        callback=None if callback is None else Callback(callback),
+    )
+
+
+def as_signal(x: np.ndarray, shape: tuple[int, ...], is_complex: bool, name: str) -> np.ndarray:
+    """A new array of the signal's shape and type."""
+    if np.squeeze(x).shape != tuple(size for size in shape if size != 1):
+        raise ValueError(f"{name} must have shape {shape}, got shape {x.shape}")
+    if np.iscomplexobj(x) and not is_complex and x.imag.any():
+        raise ValueError(f"{name} is complex, but this problem's signal is real")
+    return x.reshape(shape).astype(complex) if is_complex else x.reshape(shape).real.copy()
+
+
+def announced(result: Result, request: Request) -> Result:
+    if result.status is not Status.OPTIMAL:
+        at_limit = result.status is Status.LIMIT
+        warn(
+            f"{result.solver} {'reached its limit' if at_limit else 'ended'} after "
+            f"{result.iterations} iterations with a gap of {result.gap:.2g}, above the tolerance "
+            f"tol={request.tol:g}; "
+            + (
+                "raise max_iter or time_limit"
+                if at_limit
+                else "try another solver, or a larger tol"
+            )
+        )
+    return result
