@@ -97,9 +97,12 @@ def reference(name):
 
 
 def relink(app, page, source):
-    """Links that lead between docs/ and examples/ in a clone lead between pages here."""
-    text = re.sub(r"\]\(\.\./examples/(\d\d_\w+)\.py\)", r"](course/\1.ipynb)", source[0])
-    text = text.replace("](../examples/README.md", "](course/index.md")
+    """Links that lead between docs/ and examples/ in a clone lead between pages here.
+
+    A link to a lesson's script would otherwise offer it for download, solutions and all.
+    """
+    text = re.sub(r"\.\./examples/(\d\d_\w+)\.py\)", r"course/\1.ipynb)", source[0])
+    text = text.replace("../examples/README.md", "course/index.md")
     if page == "course/index":
         text = re.sub(r"\]\((\d\d_\w+)\.py\)", r"](\1.ipynb)", text)
         text = text.replace("](../docs/benchmarks)", "](../benchmarks/index.md)").replace(
