@@ -15,15 +15,16 @@ import numpy as np
 import csopt as cs
 from csopt.course import check, slider
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 # %% [markdown]
 # ## One equation, two unknowns
 #
 # The solutions of z₀ + a·z₁ = 2 form a line. To find the one of least norm, inflate the norm's ball
 # until it touches the line. With a = 2, the round ℓ2 ball touches at a point with no zero entry.
-# The ℓ1 ball has its corners on the axes, and a corner touches first. Below p = 1 the corners are
-# sharper still, but the ball is no longer convex, and minimising becomes hard.
+# The ℓ1 ball has its corners on the axes, and a corner touches first. The ℓp ball, Σ|zⱼ|ᵖ ≤ 1,
+# has sharper corners still for p < 1, but it is then no longer convex, and minimising becomes
+# hard.
 #
 # Change a, which tilts the line. The ℓ2 answer glides. The ℓ1 answer stays on one axis, and then
 # jumps to the other; only at a = ±1 does a whole edge touch.

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 3. Certified matrices: the null space property and RIP
+# # 3. Certified matrices
 #
 # Theorems say that a random matrix recovers sparse signals *with high probability*. You, however,
 # hold one particular matrix. This lesson proves what it can do, finds a signal that defeats it,
@@ -15,7 +15,7 @@ from scipy.linalg import hadamard, null_space
 import csopt as cs
 from csopt.course import check
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 m, n = (12, 15) if SMALL else (28, 40)
 A = cs.sensing.sphere(m, n, rng=0)  # random columns of unit length
 
@@ -24,7 +24,7 @@ A = cs.sensing.sphere(m, n, rng=0)  # random columns of unit length
 #
 # Basis pursuit can be fooled only along a null vector v, because x and x − v have the same
 # samples. Let αₖ be the largest share of ‖v‖₁ that k entries of a null vector can
-# hold. **Every k-sparse signal is recovered exactly when αₖ < 1/2.**
+# hold. **Every k-sparse signal is recovered if and only if αₖ < 1/2.**
 #
 # csopt answers with a bracket. One null vector proves the lower bound. The upper bound speaks of
 # *all* null vectors, so it needs a certificate. With `time_limit=None` each search runs to its end,

@@ -20,7 +20,7 @@ import numpy as np
 import csopt as cs
 from csopt.course import check, slider
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 m, n, k = (40, 80, 3) if SMALL else (100, 300, 8)
 sigma = 0.03
 rng = np.random.default_rng(0)
@@ -40,7 +40,7 @@ def error(z):
 # solves denoising with eta set to its own residual, and the constrained lasso with tau set to its
 # own norm. The catch is that the translation is known only after solving.
 #
-# The Dantzig selector is a cousin. A point z solves the lasso exactly when its residual's
+# The Dantzig selector is a cousin. A point z solves the lasso if and only if its residual's
 # correlations c = Aᵀ(y − Az) satisfy
 #
 # cⱼ = lam·sign zⱼ where zⱼ ≠ 0, and |cⱼ| ≤ lam where zⱼ = 0.
@@ -197,9 +197,10 @@ plt.show()
 
 # %% [markdown]
 # The selector's error falls as 1/√m, as promised. Denoising's falls too, far below its flat bound,
-# since this noise is random and not the worst of its size. So the selector's advantage here is in
-# what is *proved*. Its measured error is the larger, because the theorem's tau is cautious: it is
-# over twice what `choose_tau` would take, and shrinks every entry accordingly.
+# since this noise is random and not the worst of its size. So the selector's advantage is in what
+# is *proved*, and here only from about m = 1000, where the dashed lines cross. Its measured error
+# is the larger, because the theorem's tau is cautious: it is over twice what `choose_tau` would
+# take, and shrinks every entry accordingly.
 
 # %% [markdown]
 # ## Exercises

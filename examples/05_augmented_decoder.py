@@ -5,7 +5,7 @@
 # (*Stability of ℓ1 minimisation in compressed sensing*) shows that plain basis pursuit, which fits
 # the noise exactly, is stable all the same, provided that A can *explain any noise cheaply*: every
 # e must be Av for some v with ‖v‖₁ ≲ √k·‖e‖₂. Then y = A(x + v), and x + v is nearly sparse. This
-# is the LQ property.
+# is the *ℓ1 quotient* (LQ) property.
 #
 # Gaussian matrices have it with high probability, for k of the order m/log(n/m), which is as many
 # entries as they can recover. Sign matrices do not: their entries are ±1/√m, so a spike of height 1
@@ -25,7 +25,7 @@ import numpy as np
 import csopt as cs
 from csopt.course import check
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 m, n, k, trials = (40, 120, 2, 1) if SMALL else (200, 800, 10, 8)
 level = 0.05  # the norm of the noise, which the decoders are not told
 rng = np.random.default_rng(0)

@@ -15,7 +15,7 @@ import numpy as np
 import csopt as cs
 from csopt.course import check
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 m, n, k = 64, 256, 8
 A = cs.sensing.sphere(m, n, rng=0)

@@ -6,7 +6,8 @@
 # gives a sharp answer: recovery goes from almost certain to almost impossible within a narrow band,
 # and for basis pursuit we know exactly where that band is.
 #
-# Two ratios describe a problem: the undersampling δ = m/n, and the sparsity ρ = k/m.
+# Two ratios describe a problem: the undersampling δ = m/n, and the sparsity ρ = k/m. (This δ has
+# nothing to do with the restricted isometry constant.)
 
 # %%
 import os
@@ -17,7 +18,7 @@ import numpy as np
 import csopt as cs
 from csopt.course import check
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 trials = 2 if SMALL else 10
 # Without workers=1 the trials are spread over all cores, which pays for longer runs than these.
 RUN = {"trials": trials, "workers": 1, "rng": 0, "progress": False}

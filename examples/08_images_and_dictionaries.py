@@ -17,7 +17,7 @@ import pywt.data
 import csopt as cs
 from csopt.course import check
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 side = 32 if SMALL else 256  # the photograph's own 512 works too, and takes five times as long
 shape, n = (side, side), side * side

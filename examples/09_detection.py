@@ -18,7 +18,7 @@ import csopt as cs
 from csopt.course import check
 
 app = cs.applications
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 # %% [markdown]
 # ## Figure 2: the angle after A

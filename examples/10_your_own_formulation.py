@@ -15,7 +15,8 @@ import numpy as np
 import csopt as cs
 from csopt.course import check
 
-m, n, k = (60, 120, 4) if os.environ.get("CSOPT_SMALL") else (200, 500, 12)
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
+m, n, k = (60, 120, 4) if SMALL else (200, 500, 12)
 rng = np.random.default_rng(0)
 A = cs.sensing.gaussian(m, n, rng=rng)
 x = cs.sensing.sparse_signal(n, k, rng=rng)
@@ -67,9 +68,10 @@ figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", n
 plt.show()
 
 # %% [markdown]
-# csopt did not compile the declaration. It read it as a sum of terms that it knows, which lets it
-# work on the few columns that matter. "optimal" is csopt's word, not the solver's: it recomputed a
-# lower bound on the optimum. Any solver can answer the same declaration, and gets the same check.
+# csopt did not hand this problem to cvxpy's solvers. It read it as a sum of terms that it knows,
+# which lets it work on the few columns that matter. "optimal" is csopt's word, not the solver's:
+# it recomputed a lower bound on the optimum. Any solver can answer the same declaration, and gets
+# the same check.
 
 # %%
 print(problem.explain().translate(str.maketrans("ℓ×−", "lx-")))  # ASCII suits every console
@@ -133,7 +135,8 @@ except ValueError as fault:
 #
 # **Exercise 1.** A converter rounds each sample to a multiple of `step`. Declare the problem that
 # uses exactly that knowledge. The check compares it with denoising, whose eta is the typical norm
-# of the rounding errors, step·√(m/12). Which is consistent with the samples? Which is nearer to x?
+# of the rounding errors, step·√(m/12). Which is consistent with the samples? Which is nearer to
+# x, and why?
 
 
 # %% tags=["stub"]

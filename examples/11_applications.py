@@ -16,7 +16,7 @@ import csopt as cs
 from csopt.course import check
 
 app = cs.applications
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 rng = np.random.default_rng(0)
 
 # %% [markdown]
@@ -160,8 +160,8 @@ plt.show()
 #
 # Given triples from {0, …, m−1}, can some of them cover each element exactly once? That question
 # is NP-complete. Let column j of A mark triple j. Then Az = (1, …, 1) has a solution with m/3
-# non-zero entries just if there is a cover. So a fast method for the sparsest solution of *every*
-# system would be a fast method for every problem in NP.
+# non-zero entries if and only if there is a cover. So a fast method for the sparsest solution of
+# *every* system would be a fast method for every problem in NP.
 
 # %%
 triples = [(0, 1, 3), (0, 1, 2), (2, 4, 5), (3, 4, 6), (5, 7, 8), (1, 6, 7), (2, 3, 8), (0, 4, 7)]

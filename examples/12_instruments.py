@@ -23,7 +23,7 @@ from scipy.sparse.linalg import lsqr
 import csopt as cs
 from csopt.course import check, slider
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 
 def shrunk(picture, side):
@@ -117,7 +117,8 @@ slider(draw_tones, range(8, 73, 8), start=40)
 #
 # Our patterns are rows of a Hadamard matrix, with a random sign for each pixel, which a fast
 # transform applies without storing them. The fair rival is a coarse camera: the same number of
-# readings, each spent on one block of pixels.
+# readings, each spent on one square block of pixels. A larger `block` means fewer readings for
+# both.
 
 # %%
 side = 16 if SMALL else 128

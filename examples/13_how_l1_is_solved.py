@@ -19,7 +19,7 @@ from scipy.linalg import cho_factor, cho_solve
 import csopt as cs
 from csopt.course import check, slider
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 m, n, k = (30, 60, 3) if SMALL else (100, 300, 12)
 rng = np.random.default_rng(0)
@@ -67,11 +67,11 @@ slider(draw_threshold, [step / 4 for step in range(-10, 11)], start=0.75)
 # %% [markdown]
 # ## ISTA and FISTA
 #
-# Let L = ‖A‖₂², the largest eigenvalue of AᵀA. Around the present point, the squared misfit lies
+# Let L = ‖A‖₂², the largest eigenvalue of AᵀA. Around the present point, F's first term lies
 # below its tangent plus (L/2)·‖move‖². Minimising that in its place is the problem that we have
-# just solved. So take a gradient step of length 1/L, and threshold at lam/L. This is the *iterative
-# soft thresholding algorithm*, ISTA. F never rises, and after j steps from 0 it is within
-# L‖z\*‖²/(2j) of its minimum, where z\* is a minimiser.
+# just solved. So take a gradient step of length 1/L, and threshold at lam/L. This is the
+# *iterative soft thresholding algorithm*, ISTA. F never rises, and after j steps from 0 it is
+# within L‖z\*‖²/(2j) of its minimum, where z\* is a minimiser.
 #
 # FISTA, the fast version, takes the same step from a point a little further along the last move.
 # That costs next to nothing, and the bound becomes 2L‖z\*‖²/(j + 1)². But F may now rise at times.
@@ -250,7 +250,7 @@ plt.show()
 # Fill in each function, and run the cell below it, which checks your answer.
 #
 # **Exercise 1.** Joint sparsity (lesson 8) penalises the ℓ2 norm of a whole group of entries. To
-# use any of these methods, only `soft` must change. Find the proximal map of t·‖z‖₂.
+# use ISTA, FISTA or ADMM, only `soft` must change. Find the proximal map of t·‖z‖₂.
 
 
 # %% tags=["stub"]

@@ -19,7 +19,7 @@ import numpy as np
 import csopt as cs
 from csopt.course import check, slider
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 TO_THE_END = {"method": "exact", "time_limit": None, "progress": False}
 
 # %% [markdown]
@@ -105,14 +105,15 @@ ax.legend()
 plt.show()
 reached = deltas[-1, 1]
 promised = cs.theory.rip_samples(n, k, reached, failure=0.5)
-print(f"m = {rows[-1]} gives delta = {reached:.2f}; the proof promises that from m = {promised}")
+print(f"m = {rows[-1]} gives delta = {reached:.2f} in the median")
+print(f"the proof promises as much from m = {promised}")
 
 # %% [markdown]
 # ## From RIP to the null space property
 #
-# Basis pursuit recovers every k-sparse signal exactly when no k entries of a null vector v hold
-# half of ‖v‖₁ (lesson 3). Call the largest such share αₖ. Sort v's entries by size, and cut them
-# into blocks of k: v = v₀ + v₁ + v₂ + …, with the largest in v₀.
+# Basis pursuit recovers every k-sparse signal if and only if no k entries of a null vector v hold
+# half or more of ‖v‖₁ (lesson 3). Call the largest such share αₖ. Sort v's entries by size, and
+# cut them into blocks of k: v = v₀ + v₁ + v₂ + …, with the largest in v₀.
 #
 # 1. Two blocks are orthogonal, and together 2k-sparse. Applying RIP to their sum and difference
 #    shows that A keeps them nearly orthogonal: |⟨Av₀, Avⱼ⟩| ≤ δ₂ₖ·‖v₀‖₂·‖vⱼ‖₂.
@@ -160,11 +161,16 @@ for size in 0, 1e-6, 1e-3:
 
 # %% [markdown]
 # Suppose that some decoder, of any kind, is stable in this sense: ‖x − x̂‖₂ ≤ C·σₖ(x)₁/√k for every
-# x, where σₖ(x)₁ sums all but the k largest magnitudes. There are (n/4k)^(k/2) unit vectors that
-# are k-sparse and more than 1 apart. Put a small copy of one convex body around each. The decoder
-# tells points of different copies apart, so their images under A cannot overlap. Yet all the images
-# fit into one that is 4C + 1 times as large, in m dimensions. So by their volumes there can be at
-# most (4C + 1)ᵐ of them, which means
+# x, where C ≥ 1 and σₖ(x)₁ sums all but the k largest magnitudes.
+#
+# 1. There are at least (n/4k)^(k/2) unit vectors that are k-sparse and more than 1 apart. Around
+#    each, put a copy of the body B of all b with ‖b‖₂ ≤ 1/(4C) and ‖b‖₁ ≤ √k/(4C).
+# 2. A point of a copy is within ¼ of its centre, and is decoded with an error of at most ¼. So
+#    points of different copies have different samples: the copies' images under A do not overlap.
+# 3. Yet all the copies lie in (4C + 1)·B, whose image has at most m dimensions. By their volumes
+#    there can be at most (4C + 1)ᵐ of them.
+#
+# Comparing the counts in 1 and 3 gives
 #
 # m ≥ k·log(n/4k) / (2·log(4C + 1)).
 #
@@ -217,10 +223,10 @@ for name, matrix in matrices.items():
     print(f"proves k < {(1 + 1 / mu) / 2:.1f}")
 
 # %% [markdown]
-# Even at its best, then, coherence proves recovery only up to k ≈ √m/2: it needs m to grow as k²,
-# where chance needs k·log(n/k). This is the *square-root bottleneck*. It is not always the proof's
-# fault, as exercise 3 shows. No explicit construction is known that comes near to what a random
-# draw achieves.
+# Even at its best, then, coherence proves recovery only up to k ≈ ½√m when n is much larger than
+# m. It needs m to grow as k², where chance needs k·log(n/k). This is the *square-root
+# bottleneck*. It is not always the proof's fault, as exercise 3 shows. No explicit construction
+# is known that comes near to what a random draw achieves.
 
 # %% [markdown]
 # ## Exercises

@@ -2,8 +2,8 @@
 # # 15. Low rank
 #
 # A table of ratings may be explained by a few tastes, and a video by a few backgrounds. Such a
-# matrix has no zeros, but it has low *rank*: its vector of singular values is sparse. The whole
-# course carries over.
+# matrix need have no zeros, but it has low *rank*: its vector of singular values is sparse. The
+# whole course carries over.
 #
 # | for a vector | for a matrix |
 # |---|---|
@@ -25,7 +25,7 @@ import pywt.data
 import csopt as cs
 from csopt.course import check, slider
 
-SMALL = bool(os.environ.get("CSOPT_SMALL"))
+SMALL = bool(os.environ.get("CSOPT_SMALL"))  # tiny sizes, for testing; normally False
 
 
 def low_rank(n, rank, rng):
@@ -186,7 +186,7 @@ slider(draw_frame, range(count), start=count // 3)
 # Fill in each function, and run the cell below it, which checks your answer.
 #
 # **Exercise 1.** Find the proximal map of the nuclear norm. With it in place of soft thresholding,
-# the methods of lesson 13 solve problems about matrices.
+# ISTA, FISTA and ADMM (lesson 13) solve problems about matrices.
 
 
 # %% tags=["stub"]
