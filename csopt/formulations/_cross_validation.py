@@ -65,7 +65,10 @@ class CrossValidation:
 
     def __repr__(self) -> str:
         best = {self.parameter: self.best} if isinstance(self.parameter, str) else self.best
-        chosen = ", ".join(f"{name} = {value}" for name, value in best.items())
+        chosen = ", ".join(
+            f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in best.items()
+        )
         return (
             f"CrossValidation: {chosen} is the best of {len(self.values)} "
             f"values, with a {self.measure} of {self.errors.min():.3g}"

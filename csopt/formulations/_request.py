@@ -61,7 +61,7 @@ def with_start_and_callback(request: Request, x0: Any, callback: Any) -> Request
     if not request.automatic and request.solver.lower() not in OWN:
         raise TypeError(
             f"solver {request.solver!r} takes no {next(iter(given))}; "
-            f"that is for csopt's own: auto, {', '.join(OWN)}"
+            'use "auto", or one of csopt\'s iterative solvers, such as "matrix_free"'
         )
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the iterate x, got {callback!r}")
