@@ -20,8 +20,10 @@ from ..experiments import relative_error
 from ..formulations import BasisPursuit
 from ._report import Report, figure, wrote
 
-# Each peer's options. At its default scale, SCS takes four times the iterations on this problem.
-_PEERS: dict[str, dict[str, Any]] = {"ECOS": {}, "SCS": {"scale": 10.0, "time_limit": 5}}
+# Each peer's options. SCS would need most of the demo's time to finish, so it is stopped. With a
+# fixed scale and no acceleration its iterates improve steadily, so the last one is fair to it.
+_STEADY = {"scale": 3.0, "adaptive_scale": False, "acceleration_lookback": 0}
+_PEERS: dict[str, dict[str, Any]] = {"ECOS": {}, "SCS": {**_STEADY, "time_limit": 3}}
 _PATIENCE = 5.0  # seconds of interpreting: about what compiling takes
 _CREDIT = "the ECG trace that comes with PyWavelets (pywt.data.ecg)"
 _INTERPRETED = (

@@ -76,11 +76,10 @@ def with_start_and_callback(request: Request, x0: Any, callback: Any) -> Request
 
 def as_signal(x: np.ndarray, shape: tuple[int, ...], is_complex: bool, name: str) -> np.ndarray:
     """A new array of the signal's shape and type."""
-    if np.squeeze(x).shape != tuple(size for size in shape if size != 1):
-        raise ValueError(f"{name} must have shape {shape}, got shape {x.shape}")
+    x = _checks.shaped(x, name, shape)
     if np.iscomplexobj(x) and not is_complex and x.imag.any():
         raise ValueError(f"{name} is complex, but this problem's signal is real")
-    return x.reshape(shape).astype(complex) if is_complex else x.reshape(shape).real.copy()
+    return x.astype(complex) if is_complex else x.real.copy()
 
 
 def announced(result: Result, request: Request) -> Result:

@@ -107,7 +107,7 @@ class Builtin(Formulation):
         return x
 
     def _judge(self, x: np.ndarray, dual: np.ndarray | None, tol: float) -> Result:
-        start, x = time.perf_counter(), _shaped(x, self._model.shape, "x")
+        start, x = time.perf_counter(), _checks.shaped(x, "x", self._model.shape)
         duals = self._best_duals(tol) if dual is None else self._model_duals(dual)
         verdict = judge_as_given(self._model, Candidate(x, tuple(duals)), tol)
         status = Status.OPTIMAL if verdict.gap <= tol else Status.INACCURATE
@@ -145,7 +145,7 @@ class Builtin(Formulation):
         """The inverse of `_public_dual`."""
         zeros = self._model.zero_duals()
         places = spans([len(zeros[0]) // (1 + self._doubled), *map(len, zeros[1:])])
-        dual = _shaped(dual, (places[-1].stop, *zeros[0].shape[1:]), "dual")
+        dual = _checks.shaped(dual, "dual", (places[-1].stop, *zeros[0].shape[1:]))
         fit, *others = (dual[place] for place in places)
         parts = [-split(fit) if self._doubled else -fit, *others]
         return [u if np.iscomplexobj(z) else u.real for u, z in zip(parts, zeros, strict=True)]
@@ -211,9 +211,3 @@ class Builtin(Formulation):
         values = "".join(rf",\ {symbols[k]} = {v:g}" for k, v in self._parameters.items())
         m, n = self._A.shape
         return rf"$$\min_{{{domain}}}\ {formula} \qquad (A \text{{ is }} {m} \times {n}{values})$$"
-
-
-def _shaped(values: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:
-    if np.squeeze(values).shape != tuple(size for size in shape if size != 1):
-        raise ValueError(f"{name} must have shape {shape}, got shape {values.shape}")
-    return values.reshape(shape)
