@@ -18,21 +18,24 @@ def now() -> float:
 
 
 def lost() -> float:
-    """The seconds for which it has stood still."""
-    return time.perf_counter() - now()
+    """The seconds of the pauses that have ended."""
+    return _lost
 
 
 def pause() -> None:
     global _pauses, _paused_at
     with _lock:
-        _paused_at, _pauses = _paused_at if _pauses else time.perf_counter(), _pauses + 1
+        if _pauses == 0:
+            _paused_at = time.perf_counter()
+        _pauses += 1
 
 
 def resume() -> None:
     global _pauses, _lost
     with _lock:
-        _lost += time.perf_counter() - _paused_at if _pauses == 1 else 0.0
-        _pauses = max(_pauses - 1, 0)
+        if _pauses == 1:
+            _lost += time.perf_counter() - _paused_at
+        _pauses = max(_pauses - 1, 0)  # a fork may have ended this pause already
 
 
 @contextmanager

@@ -132,7 +132,7 @@ as_written = _loops(2**15, cache=True, **_COMMON)
 
 
 @contextmanager
-def patience(seconds: float) -> Iterator[None]:
+def interpreting_for(seconds: float) -> Iterator[None]:
     """Within this block, loops are interpreted for so long before they are compiled."""
     before, Loop.patience = Loop.patience, seconds
     try:

@@ -13,6 +13,7 @@ from ._nodes import evaluated as evaluated
 from ._nodes import is_a as is_a
 from ._nodes import is_branch as is_branch
 from ._nodes import kind as kind
+from ._nodes import rewritten as rewritten
 from ._nodes import setting as setting
 from ._nodes import settings as settings
 from ._nodes import substituted as substituted

@@ -3,6 +3,7 @@
 A class that is new or renamed matches no name, and so is left to cvxpy's own compiler.
 """
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -35,13 +36,21 @@ def with_arguments(branch: Any, arguments: list[Any]) -> Any:
     return branch.copy(arguments)
 
 
-def substituted(node: Any, leaf: Any, replacement: Any) -> Any:
-    """The tree with another expression in the place of a leaf."""
-    if node is leaf or not is_branch(node):
-        return replacement if node is leaf else node
-    arguments = [substituted(argument, leaf, replacement) for argument in node.args]
-    changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
+def rewritten(node: Any, rule: Callable[[Any, list[Any]], Any]) -> Any:
+    """The tree, rebuilt from its leaves up. Parts that do not change stay the same objects.
+
+    `rule` gets each node with its new arguments, and gives its replacement or None.
+    """
+    arguments = [rewritten(each, rule) for each in node.args] if is_branch(node) else []
+    if (replacement := rule(node, arguments)) is not None:
+        return replacement
+    changed = any(new is not old for new, old in zip(arguments, node.args, strict=False))
     return with_arguments(node, arguments) if changed else node
+
+
+def substituted(tree: Any, leaf: Any, replacement: Any) -> Any:
+    """The tree with another expression in the place of a leaf."""
+    return rewritten(tree, lambda node, _: replacement if node is leaf else None)
 
 
 def evaluated(atom: Any, arguments: list[Any]) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 import pywt.data
 
 from .. import _checks, plot, sensing, solvers
-from .._compiled import Loop, patience
+from .._compiled import Loop, interpreting_for
 from .._errors import ConvergenceWarning
 from .._files import FIGURE_SUFFIXES, check_output
 from .._result import Result
@@ -76,7 +76,7 @@ def run(args: Namespace) -> Report:
 
 def _ours(A: np.ndarray, y: np.ndarray) -> tuple[Result, bool]:
     """csopt's result, and whether it was interpreted: compiling would double the demo's time."""
-    with patience(_PATIENCE):
+    with interpreting_for(_PATIENCE):
         result = BasisPursuit(A, y).solve()
         if Loop.patience < _PATIENCE:
             return result, True

@@ -27,11 +27,11 @@ def calls_here(function: Callable[..., Any], *data: Any) -> Calls:
     """Loops are compiled at once, or the times would be the interpreter's. That is not timed."""
     while True:
         copies = [private_copy(each) for each in data]
-        with _compiled.patience(0.0):
+        with _compiled.interpreting_for(0.0):
             lost, start = _clock.lost(), perf_counter()
             answer = function(*copies)
             seconds = perf_counter() - start
-        yield answer, seconds - max(round(_clock.lost() - lost, 3), 0.0)
+        yield answer, max(seconds - (_clock.lost() - lost), 0.0)
 
 
 def calls_within(limit: float, function: Callable[..., Any], *data: Any) -> Calls:

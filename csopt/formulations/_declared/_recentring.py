@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..._cvxpy_internals import evaluated, kind, with_arguments
+from ..._cvxpy_internals import evaluated, kind, rewritten, with_arguments
 
 _FLOOR = 1e-3  # of the largest entry: no smaller size is taken from a rough point
 _MOST_EXPONENT = 300.0  # beyond this, an exponential is near overflow
@@ -19,23 +19,20 @@ _LEAST_EXPONENT = -50.0  # a point below this says only that a solver has straye
 
 def recentred(problem: cp.Problem) -> cp.Problem | None:
     """The same problem, around the values that its variables hold; None if it has no such atom."""
-
-    def rewritten(node: Any) -> Any:
-        if not hasattr(node, "args") or not node.variables() or isinstance(node, cp.Variable):
-            return node
-        arguments = [rewritten(argument) for argument in node.args]
-        if (rule := _RULES.get(kind(node))) and np.isfinite(value := node.args[0].value).all():
-            return rule(node, arguments, np.asarray(value))
-        changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
-        return with_arguments(node, arguments) if changed else node
-
     if any(variable.value is None for variable in problem.variables()):
         return None
     roots = [problem.objective, *problem.constraints]
     with np.errstate(all="ignore"):
-        objective, *constraints = new = [rewritten(root) for root in roots]
+        objective, *constraints = new = [rewritten(root, _near_one) for root in roots]
     same = all(a is b for a, b in zip(new, roots, strict=True))
     return None if same or not (other := cp.Problem(objective, constraints)).is_dcp() else other
+
+
+def _near_one(node: Any, arguments: list[Any]) -> Any:
+    rule = _RULES.get(kind(node))
+    if rule and node.variables() and np.isfinite(value := node.args[0].value).all():
+        return rule(node, arguments, np.asarray(value))
+    return None
 
 
 def _sizes(value: np.ndarray) -> np.ndarray:

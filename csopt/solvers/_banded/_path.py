@@ -23,6 +23,7 @@ _SPARE = 1e-2  # of the tolerance: two digits to spare set the zeros apart from 
 _ROUNDING = 1e-14  # a relative gap that cannot be lowered further
 _LEAST_KEPT = 0.2  # the share of the ball's multiplier that a step must keep
 _INWARDS = 0.1  # of the tolerance: so much objective is given up to stay inside the ball
+_FINER = 30  # after a refusal, the gap must fall by this factor before the next candidate
 _REFINEMENTS = 3
 
 Array = np.ndarray
@@ -79,7 +80,7 @@ class BandedPath:
                 yield Candidate(self._at_kinks(arguments), duals)
                 if accuracy < _SPARE * budget.tol:  # the zeros have had a second chance
                     yield Candidate(self.x, duals)
-                accuracy = gap / 30
+                accuracy = gap / _FINER
             stalled = len(gaps) > _PATIENCE and gaps[-1] > gaps[-1 - _PATIENCE] / 2
             if budget.exhausted or stalled or not gap > _ROUNDING:
                 return

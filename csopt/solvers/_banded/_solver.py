@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..._linear import is_sparse
-from ..._model import Model, Penalty, Piece
+from ..._model import Model, Penalty
 from ..._solving import Budget, Candidate
 from ._denoising import Denoising
 from ._path import BandedPath
@@ -42,10 +42,7 @@ class Banded:
 
 def _methods(model: Model) -> Iterator[Method]:
     real = len(model.shape) == 1 and not any(map(model.has_complex, model.pieces))
-    if real and any(map(_is_analysis, model.pieces)) and all(is_sparse(p.K) for p in model.pieces):
+    has_norm = any(isinstance(piece.term, Penalty) for piece in model.pieces)
+    if real and has_norm and all(is_sparse(p.K) for p in model.pieces):
         yield from filter(None, [Denoising.of(model)])
         yield from BandedPath.of(model)
-
-
-def _is_analysis(piece: Piece) -> bool:
-    return isinstance(piece.term, Penalty)

@@ -1,4 +1,4 @@
-"""The simplex method as a solver. Its pivots load Numba, so they are imported on first use."""
+"""The simplex method as a solver. Its pivots are imported on first use."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -12,7 +12,7 @@ from ..._solving import Budget, Candidate
 from .._policy import Work
 from ._lifting import Lifted
 
-if TYPE_CHECKING:  # these load Numba
+if TYPE_CHECKING:
     from ._iteration import Path, Point
     from ._newton import Newton
 

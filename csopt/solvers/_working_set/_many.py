@@ -80,6 +80,8 @@ def _paths(
     R, order = np.empty((room, room)), np.empty(room, np.int64)
     signs, column, dx, dc = np.empty(room), np.empty(room), np.empty(room), np.empty(len(G))
     for i in range(len(C)):
+        # `left` is ‖y − Bx‖², `size` is ‖x‖₁, and k counts the support. At each knot entry j
+        # joins it or, if j is −1, the entry at `place` leaves.
         c, x, left, size, k, place = C[i], X[i], squares[i], 0.0, 0, -1
         lam, j, inside = 0.0, -1, np.zeros(len(c), np.bool_)
         for other in range(len(c)):
@@ -112,6 +114,7 @@ def _paths(
             solve_factored(R, k, column, dx)
             rate = dot(signs[:k], dx)  # of the norm of x
             _combine(G, order, k, dx, dc)
+            # On one support ‖y − Bx‖² is linear in lam², so `rest` is exactly the way to the stop.
             lowest = max(stop.lam, np.sqrt(max(lam**2 - (left - least) / rate, 0.0)))
             rest = min(lam - lowest, (stop.size - size) / rate)
             t, j = _first_to_join(c, dc, lam, rest, nonneg, inside)

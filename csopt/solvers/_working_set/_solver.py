@@ -1,4 +1,4 @@
-"""The working set as a solver. Its modules load Numba, so they are imported on first use."""
+"""The working set as a solver. Most of its methods are imported on first use."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -35,6 +35,7 @@ class WorkingSet:
         self._answer: Candidate | None = None
 
     def accepts(self, model: Model) -> bool:
+        # The first test spares choosing among the lasso's methods, which takes a pass over A.
         return lasso_form(model) is not None or next(_plans(model), None) is not None
 
     def solve(self, model: Model, budget: Budget) -> Iterator[Candidate]:
@@ -44,6 +45,7 @@ class WorkingSet:
             self._model = own
             start = None if budget.start is None else restated.forth(budget.start)
             yield from map(restated.back, method(self, own, budget, start))
+            # A walk on a restated model is the last method that is worth trying.
             if budget.exhausted or (method is WorkingSet._walk and restated.model is not model):
                 return
 
